@@ -1,0 +1,1 @@
+"""Files: other people's channels, and saved results."""

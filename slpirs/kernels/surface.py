@@ -1,0 +1,79 @@
+"""The effective channel F = H(θ)ᵀ as a function of θ, and gradients carried back through it."""
+
+from typing import NamedTuple
+
+from ..model.checks import ComplexArray, RealArray
+from .algebra import combine, multiply, pack, zeros
+from .elementary import cos_sin
+from .jit import helper
+from .simd import WIDTH, load, splat, store
+
+
+class Surface(NamedTuple):
+    """F = direct + incident diag(conj θ) reflected, with room for what is derived from it."""
+
+    direct: RealArray  # (N, K)
+    incident: RealArray  # (N, M)
+    reflected: RealArray  # (M, K)
+    reflected_adjoint: RealArray  # (K, M)
+    scratch: RealArray  # (N, M)
+    f: RealArray  # (N, K)
+    f_adjoint: RealArray  # (K, N)
+    by_f: RealArray  # (N, K): the gradient by F
+
+
+def make_surface(direct: ComplexArray, bs_to_irs: ComplexArray, irs_to_user: ComplexArray) -> Surface:
+    """Lay out a channel's links for the kernels."""
+    (k, n), m = direct.shape, len(bs_to_irs)
+    links = pack(direct.T), pack(bs_to_irs.T), pack(irs_to_user.T), pack(irs_to_user.conj())
+    return Surface(*links, zeros(2, n, m), zeros(2, n, k), zeros(2, k, n), zeros(2, n, k))
+
+
+@helper
+def set_theta(s: Surface, theta: RealArray) -> None:
+    """Compute F for the (2, 1, M) coefficients `theta`."""
+    for j in range(0, theta.shape[2], WIDTH):
+        re, im = load(theta, (0, 0, j)), load(theta, (1, 0, j))
+        for n in range(s.incident.shape[1]):
+            g_re, g_im = load(s.incident, (0, n, j)), load(s.incident, (1, n, j))
+            store(s.scratch, (0, n, j), g_re * re + g_im * im)
+            store(s.scratch, (1, n, j), g_im * re - g_re * im)
+    multiply(s.f, s.scratch, s.reflected)
+    combine(s.f, 1.0, s.f, 1.0, s.direct)
+
+
+@helper
+def theta_gradient(s: Surface, out: RealArray) -> None:
+    """Carry the gradient in `by_f` back to θ."""
+    multiply(s.scratch, s.by_f, s.reflected_adjoint)
+    for j in range(0, out.shape[2], WIDTH):
+        re = im = splat(0.0)
+        for n in range(s.incident.shape[1]):
+            g_re, g_im = load(s.incident, (0, n, j)), load(s.incident, (1, n, j))
+            v_re, v_im = load(s.scratch, (0, n, j)), load(s.scratch, (1, n, j))
+            re, im = re + (g_re * v_re + g_im * v_im), im + (g_im * v_re - g_re * v_im)
+        store(out, (0, 0, j), re)
+        store(out, (1, 0, j), im)
+
+
+@helper
+def set_angles(s: Surface, angles: RealArray, theta: RealArray) -> None:
+    """Compute θ = cos(tilt) exp(j phase), and F. The (2, 1, M) angles are the phases, then the tilts."""
+    for j in range(0, theta.shape[2], WIDTH):
+        cos, sin = cos_sin(load(angles, (0, 0, j)))
+        amplitude, _ = cos_sin(load(angles, (1, 0, j)))
+        store(theta, (0, 0, j), amplitude * cos)
+        store(theta, (1, 0, j), amplitude * sin)
+    set_theta(s, theta)
+
+
+@helper
+def angle_gradient(s: Surface, angles: RealArray, theta: RealArray, out: RealArray) -> None:
+    """Carry the gradient in `by_f` back to the angles."""
+    theta_gradient(s, out)
+    for j in range(0, theta.shape[2], WIDTH):
+        re, im = load(theta, (0, 0, j)), load(theta, (1, 0, j))
+        by_re, by_im = load(out, (0, 0, j)), load(out, (1, 0, j))
+        cos, sin = cos_sin(load(angles, (1, 0, j)))
+        store(out, (0, 0, j), by_im * re - by_re * im)
+        store(out, (1, 0, j), (0.0 - sin) * cos / (cos * cos + 1e-30) * (by_re * re + by_im * im))

@@ -1,0 +1,1 @@
+"""What is sent, reflected and received: constellations, channels, scenarios and designs."""

@@ -1,0 +1,127 @@
+"""Input checks and size limits. Bad values raise ValueError and wrong kinds TypeError."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+RealArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+Kind = TypeVar("Kind")
+
+MAX_ANTENNAS = 2048  # and users
+MAX_ELEMENTS = 100_000
+MAX_BLOCK_LENGTH = 100_000
+MAX_ENTRIES = 20_000_000  # in one link, or in one block of signals
+MAX_TRIALS = 10_000_000
+MAX_DECIBELS = 600.0
+
+
+def instance(name: str, value: Any, kind: type[Kind], wanted: str) -> Kind:
+    """Return `value` if it is a `kind`."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {wanted}, got {type(value).__name__} {value!r:.60}")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is True or False."""
+    return instance(name, bool(value) if isinstance(value, np.bool_) else value, bool, "True or False")
+
+
+def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """Return `value` as an int from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, got {value!r:.60}")
+    if int(value) < low:
+        raise ValueError(f"{name} must be at least {low}, got {value}")
+    if int(value) > high:
+        raise ValueError(f"{name} is {int(value):,}, past the limit of {high:,}")
+    return int(value)
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a finite float from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a real number, got {value!r:.60}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    if not low <= float(value) <= high:
+        raise ValueError(f"{name} must lie between {low:g} and {high:g}, got {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a finite float above zero."""
+    if real(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, got {value}")
+    return float(value)
+
+
+def eta(value: Any) -> float:
+    """Return a valid smoothing parameter."""
+    return real("eta", positive("eta", value), 1e-100, 1e100)
+
+
+def array(name: str, value: Any, dtype: type, ndim: int | None = None) -> NDArray[Any]:
+    """Return a finite, read-only copy of `value`; `dtype` is float or complex."""
+    try:
+        raw = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array, but its rows differ in length") from None
+    if raw.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
+        raise TypeError(f"{name} must hold {'' if dtype is complex else 'real '}numbers, got {value!r:.60}")
+    if ndim is not None and raw.ndim != ndim:
+        raise ValueError(f"{name} must be {ndim}-dimensional, got shape {raw.shape}")
+    if raw.size > MAX_ENTRIES:
+        raise ValueError(f"{name} has {raw.size:,} entries, past the limit of {MAX_ENTRIES:,}")
+    if not np.isfinite(raw).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(raw)))[0].tolist()
+        raise ValueError(f"{name} must be finite, but holds NaN or infinity at index {where}")
+    copy: NDArray[Any] = np.array(raw, dtype=dtype, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def powers(name: str, value: Any) -> RealArray:
+    """Return `value` as an array of positive powers in linear units."""
+    values = array(name, value, float)
+    if values.size and (lowest := values.min()) <= 0:
+        raise ValueError(
+            f"{name} must be positive and in linear units, got {lowest:g}, which looks like dB: "
+            "convert it with slpirs.dbm_to_mw or slpirs.dbw_to_mw"
+        )
+    return values
+
+
+def power(name: str, value: Any) -> float:
+    """Return `value` as one positive power in linear units."""
+    return float(powers(name, real(name, value)))
+
+
+def choice(name: str, value: Any, valid: Collection[str]) -> str:
+    """Return `value` if it is one of the `valid` names."""
+    if instance(name, value, str, f"one of {', '.join(valid)}") not in valid:
+        raise ValueError(f"unknown {name} {value!r}; the valid ones are {', '.join(valid)}")
+    return value
+
+
+def generator(value: Any) -> np.random.Generator:
+    """Return `value` if it is a NumPy generator."""
+    return instance("rng", value, np.random.Generator, "a generator, such as numpy.random.default_rng(0)")
+
+
+def sizes(n_antennas: Any, n_users: Any, n_elements: Any, block_length: Any = 1) -> None:
+    """Refuse a system that is empty or past the size limits."""
+    widest = max(integer("n_antennas", n_antennas, 1, MAX_ANTENNAS), integer("n_users", n_users, 1, MAX_ANTENNAS))
+    for name, length in (
+        ("n_elements", integer("n_elements", n_elements, 0, MAX_ELEMENTS)),
+        ("block_length", integer("block_length", block_length, 1, MAX_BLOCK_LENGTH)),
+    ):
+        if length * widest > MAX_ENTRIES:
+            raise ValueError(
+                f"{name} × max(n_antennas, n_users) is {length * widest:,}, past the limit of {MAX_ENTRIES:,}"
+            )

@@ -1,0 +1,31 @@
+"""Progress, the only thing that the library prints. It goes to stderr; SLPIRS_QUIET=1 turns it off."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_wanted = ContextVar("progress", default=True)
+
+
+def is_shown() -> bool:
+    """Return whether progress is printed here and now."""
+    return _wanted.get() and os.environ.get("SLPIRS_QUIET", "0") in ("", "0")
+
+
+@contextmanager
+def shown(wanted: bool) -> Iterator[None]:
+    """Turn progress off inside a block, unless it is `wanted`."""
+    token = _wanted.set(wanted and _wanted.get())
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
+
+def say(message: str) -> bool:
+    """Print a line of progress, and return whether it was shown."""
+    if is_shown():
+        print(message, file=sys.stderr, flush=True)
+    return is_shown()

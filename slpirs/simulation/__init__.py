@@ -1,0 +1,1 @@
+"""Monte Carlo studies: schemes, trials, the cache and statistics."""

@@ -1,0 +1,133 @@
+"""A hash of everything that decides a result, down to the globals and helpers that a function uses."""
+
+import dis
+import hashlib
+import importlib.util
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_LIBRARIES = (
+    sysconfig.get_path("stdlib"),
+    site.getusersitepackages(),
+    *site.getsitepackages(),
+    str(Path(__file__).parents[1]),
+)
+_UNSTABLE = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+
+
+def fingerprint(*values: Any) -> str:
+    """Return a hash that changes with the values, and is the same in another process."""
+    digest = hashlib.sha256()
+    for part in _parts(values, ()):
+        data = part if isinstance(part, bytes) else part.encode(errors="replace")
+        digest.update(len(data).to_bytes(8) + data)
+    return digest.hexdigest()[:32]
+
+
+def _library(module_name: str | None) -> str | None:
+    """Return the version of an installed library's module, and None for the user's own code."""
+    module = sys.modules.get(module_name or "__main__")
+    if module is None or module.__name__ == "__main__":
+        return None
+    file = getattr(module, "__file__", None)
+    if module.__name__ in sys.builtin_module_names or (file and file.startswith(_LIBRARIES)):
+        return str(getattr(sys.modules.get(module.__name__.partition(".")[0]), "__version__", ""))
+    return None
+
+
+def _source(file: str | None) -> bytes:
+    return Path(file).read_bytes() if file and not file.startswith(_LIBRARIES) and Path(file).is_file() else b""
+
+
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _codes(constant)
+
+
+def _function_parts(function: FunctionType) -> Iterator[Any]:
+    """Yield what a function depends on: its code, defaults, closure, globals and imports."""
+    names = sorted({name for code in _codes(function.__code__) for name in code.co_names})
+    used = [function.__globals__[name] for name in names if name in function.__globals__]
+    used += _cells(function)
+    yield function.__code__, function.__defaults__, function.__kwdefaults__, function.__dict__, used
+    modules = [value for value in used if isinstance(value, ModuleType)]
+    for module in modules:  # of the user's modules, follow the attributes that the function names
+        if _library(module.__name__) is None:
+            attributes = [vars(module)[name] for name in names if name in vars(module)]
+            modules += [value for value in attributes if isinstance(value, ModuleType) and value not in modules]
+            yield attributes
+    for code in _codes(function.__code__):
+        for step in dis.get_instructions(code):
+            if step.opname == "IMPORT_NAME":
+                try:
+                    spec = importlib.util.find_spec(step.argval)
+                except (ImportError, ValueError):
+                    spec = None
+                yield _source(spec.origin if spec else None)
+
+
+def _parts(value: Any, path: tuple[int, ...]) -> Iterator[str | bytes]:
+    """Yield a description of `value`. `path` holds the objects that contain it, to stop at cycles."""
+    yield type(value).__qualname__
+    if id(value) in path:
+        return
+    inner: Any = ()
+    if value is None or isinstance(value, int | float | complex | str | np.generic):
+        yield repr(value)
+    elif isinstance(value, bytes):
+        yield value
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield from (f"{value.dtype}{value.shape}", value.tobytes())
+    elif isinstance(value, set | frozenset):
+        inner = sorted(repr(list(_parts(item, (*path, id(value))))) for item in value)
+    elif type(value) in (tuple, list, dict):
+        yield str(len(value))
+        inner = value.items() if isinstance(value, dict) else value
+    elif isinstance(value, CodeType):
+        inner = value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable
+    elif isinstance(value, ModuleType):
+        inner = value.__name__, _library(value.__name__), _source(getattr(value, "__file__", None))
+    elif isinstance(value, FunctionType):
+        version = _library(value.__globals__.get("__name__"))
+        inner = (
+            _function_parts(value) if version is None else (value.__module__, value.__name__, version, _cells(value))
+        )
+    elif isinstance(value, type):
+        version = _library(value.__module__)
+        own = {key: item for key, item in vars(value).items() if key not in _UNSTABLE} if version is None else None
+        inner = value.__qualname__, version, own, value.__bases__ if version is None else None
+    else:
+        inner = _state(value)
+    for item in inner:
+        yield from _parts(item, (*path, id(value)))
+
+
+def _cells(function: FunctionType) -> list[Any]:
+    return [cell.cell_contents for cell in function.__closure__ or () if "empty>" not in repr(cell)]
+
+
+def _state(value: Any) -> list[Any]:
+    """Return what makes up an object: the function that it wraps, or what pickle would store."""
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, property | cached_property):
+        return [value.fget if isinstance(value, property) else value.func]
+    if callable(wrapped := getattr(value, "__wrapped__", None)):  # lru_cache, numba.njit, staticmethod
+        return [wrapped]
+    try:
+        reduced = value.__reduce_ex__(4)
+    except Exception:  # a lock, an open file: nothing that holds a setting
+        return []
+    if isinstance(reduced, str):
+        return [reduced]
+    return [type(value), *(list(part) if isinstance(part, Iterator) else part for part in reduced[1:])]

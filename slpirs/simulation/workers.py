@@ -1,0 +1,69 @@
+"""Running calls on this machine's cores or on a Dask cluster. Results come in the order that they finish."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from contextlib import nullcontext
+from typing import Any
+
+import joblib
+
+from ..model import checks
+
+MAX_JOBS = 1024
+CONNECT_SECONDS = 10
+
+
+def checked_jobs(jobs: int | None) -> int:
+    """Return the number of processes. None and −1 mean one for each core."""
+    if jobs is None or checks.integer("jobs", jobs, -1, MAX_JOBS) == -1:
+        return joblib.cpu_count()
+    return checks.integer("jobs", jobs, 1)
+
+
+def _start_worker(tag: str) -> None:
+    """Do nothing. joblib keeps its workers, and the modules they imported, only while the tag stays the same."""
+
+
+def on_cores(calls: Iterator[Callable[[], Any]], jobs: int, tag: str) -> Generator[Any, None, None]:
+    """Yield the results from `jobs` processes. A new `tag` gets new processes."""
+    parallel = joblib.Parallel(
+        jobs, return_as="generator_unordered", max_nbytes=None, initializer=_start_worker, initargs=(tag,)
+    )
+    results = parallel(joblib.delayed(call)() for call in calls)
+    try:
+        for result in results:  # noqa: UP028 (`yield from` would close the results before the filter is set)
+            yield result
+    finally:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")  # that it cancels the rest
+            results.close()
+
+
+def on_cluster(calls: Iterator[Callable[[], Any]], scheduler: Any) -> Generator[Any, None, None]:
+    """Yield the results from a Dask cluster, given its address or a client. Dask repeats a lost worker's calls."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise ValueError("scheduler needs Dask: install slpirs with its extra, pip install '.[dask]'") from None
+    try:
+        connection = nullcontext(scheduler)
+        if not isinstance(scheduler, Client):
+            address = checks.instance("scheduler", scheduler, str, "a Dask scheduler's address, or a Client")
+            connection = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+    with connection as client:
+        running = as_completed(loop=client.loop)
+
+        def top_up() -> None:
+            wanted = 4 * max(sum(client.nthreads().values()), 1) - running.count()  # workers may come and go
+            running.update([client.submit(call, pure=False) for call in itertools.islice(calls, max(wanted, 0))])
+
+        try:
+            top_up()
+            for batch in running.batches():
+                top_up()
+                yield from client.gather(list(batch))
+        finally:
+            running.clear()
