@@ -69,26 +69,36 @@ def copy(out: RealArray, a: RealArray) -> None:
 
 
 @inlined
-def _product(out: RealArray, a: RealArray, b: RealArray, row_step: int, inner_step: int, conjugate: bool) -> None:
-    """Multiply two rows at a time, with enough separate sums to keep the multipliers busy."""
-    rows, width = out.shape[1], out.shape[2]
-    a_plane, b_plane, plane = a.size >> 1, b.size >> 1, out.size >> 1
+def two_rows(a: RealArray, b: RealArray, at: int, at2: int, step: int, j: int, conjugate: bool) -> tuple[Any, ...]:
+    """Return (re, im, re2, im2) of two rows of a product, from column j on.
+
+    The rows of `a` start at the flat indices `at` and `at2`. Eight separate sums keep the multipliers busy.
+    """
+    a_plane, b_plane = a.size >> 1, b.size >> 1
+    rr = ii = ri = ir = rr2 = ii2 = ri2 = ir2 = splat(0.0)
+    while j < b_plane:  # LLVM would unroll a `for`, at a cost that eight turns do not repay
+        b_re, b_im = load(b, j), load(b, b_plane + j)
+        a_re, a_im = entry(a, at), entry(a, a_plane + at)
+        rr, ii, ri, ir = rr + a_re * b_re, ii + a_im * b_im, ri + a_re * b_im, ir + a_im * b_re
+        a_re, a_im = entry(a, at2), entry(a, a_plane + at2)
+        rr2, ii2, ri2, ir2 = rr2 + a_re * b_re, ii2 + a_im * b_im, ri2 + a_re * b_im, ir2 + a_im * b_re
+        at, at2, j = at + step, at2 + step, j + b.shape[2]
+    if conjugate:
+        return rr + ii, ri - ir, rr2 + ii2, ri2 - ir2
+    return rr - ii, ri + ir, rr2 - ii2, ri2 + ir2
+
+
+@inlined
+def _product(out: RealArray, a: RealArray, b: RealArray, row_step: int, step: int, conjugate: bool) -> None:
+    rows, width, plane = out.shape[1], out.shape[2], out.size >> 1
     for row in range(0, rows, 2):
         other = min(row + 1, rows - 1)
         for j in range(0, width, WIDTH):
-            rr = ii = ri = ir = rr2 = ii2 = ri2 = ir2 = splat(0.0)
-            at, at2, b_at = row * row_step, other * row_step, j
-            while b_at < b_plane:  # LLVM would unroll a `for`, at a cost that eight turns do not repay
-                b_re, b_im = load(b, b_at), load(b, b_plane + b_at)
-                a_re, a_im = entry(a, at), entry(a, a_plane + at)
-                rr, ii, ri, ir = rr + a_re * b_re, ii + a_im * b_im, ri + a_re * b_im, ir + a_im * b_re
-                a_re, a_im = entry(a, at2), entry(a, a_plane + at2)
-                rr2, ii2, ri2, ir2 = rr2 + a_re * b_re, ii2 + a_im * b_im, ri2 + a_re * b_im, ir2 + a_im * b_re
-                at, at2, b_at = at + inner_step, at2 + inner_step, b_at + width
-            store(out, row * width + j, rr + ii if conjugate else rr - ii)
-            store(out, plane + row * width + j, ri - ir if conjugate else ri + ir)
-            store(out, other * width + j, rr2 + ii2 if conjugate else rr2 - ii2)
-            store(out, plane + other * width + j, ri2 - ir2 if conjugate else ri2 + ir2)
+            re, im, re2, im2 = two_rows(a, b, row * row_step, other * row_step, step, j, conjugate)
+            store(out, row * width + j, re)
+            store(out, plane + row * width + j, im)
+            store(out, other * width + j, re2)
+            store(out, plane + other * width + j, im2)
 
 
 @helper

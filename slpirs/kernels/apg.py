@@ -1,16 +1,16 @@
 """The two APG subproblems of Algorithm 1, step for step as in `slpirs.solvers.paper`."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.checks import RealArray
 from .algebra import adjoint, combine, copy, dot, multiply, multiply_adjoint, row_energy, zeros
-from .elementary import exp2
-from .jit import helper, inlined, kernel
-from .margins import Margins, measure, pull_back, rails, sides
+from .jit import inlined, kernel
+from .margins import Margins, pull_back
 from .simd import WIDTH, load, maximum, splat, sqrt, store, total
+from .smoothing import growth, smooth_max
 from .surface import Surface, set_theta, theta_gradient
 
 
@@ -35,45 +35,6 @@ class Iterates(NamedTuple):
 def make_iterates(rows: int, columns: int, slots: int, users: int) -> Iterates:
     """Return zeroed iterates for a block of this shape."""
     return Iterates(*(Point(zeros(2, rows, columns), zeros(2, 1, users), zeros(2, slots, users)) for _ in range(5)))
-
-
-@inlined
-def _weigh(m: Margins, i: int, margin: Any, offset: float, rate: float) -> Any:
-    weight = exp2(offset - rate * margin)
-    store(m.values, i, weight)
-    return weight
-
-
-@helper
-def _smooth_max(m: Margins, y: RealArray, spacing: RealArray, eta: float, near: float) -> tuple[float, float]:
-    """Return f of eq. (6) and the sum of its exponentials, which are left in `m.values`.
-
-    They are taken relative to `near`, a recent f. That saves a pass in search of the maximum, which is
-    needed only when f has jumped.
-    """
-    users, plane, rate = y.shape[2], y.size >> 1, 1 / (eta * math.log(2))
-    weight = 1.0
-    for attempt in range(2):
-        if attempt:
-            near = -measure(m, y, spacing)
-        offset, sums = -near * rate, splat(0.0)
-        for j in range(0, users, WIDTH):
-            i = j
-            while i < plane:
-                first, second = rails(m, y, i)
-                if len(m.absent) == 2:
-                    first, above = sides(m, first, load(spacing, j), i)
-                    sums = sums + _weigh(m, 2 * plane + i, above, offset, rate)
-                    second, above = sides(m, second, load(spacing, users + j), plane + i)
-                    sums = sums + _weigh(m, 3 * plane + i, above, offset, rate)
-                else:
-                    first, second = first + load(m.absent, i), second + load(m.absent, plane + i)
-                sums = sums + (_weigh(m, i, first, offset, rate) + _weigh(m, plane + i, second, offset, rate))
-                i += users
-        weight = total(sums)
-        if 1e-20 < weight < 1e20:
-            break
-    return near + eta * math.log(weight), weight
 
 
 @inlined
@@ -110,7 +71,7 @@ def _slope_and_distance(gradient: RealArray, a: RealArray, b: RealArray) -> tupl
 
 
 @inlined
-def _advance(current: RealArray, ahead: RealArray, candidate: RealArray, momentum: float) -> float:
+def _advance(ahead: RealArray, current: RealArray, candidate: RealArray, momentum: float) -> float:
     """Accept the candidate, extrapolate from it, and return the length of the move."""
     distance = splat(0.0)
     for i in range(0, current.size, WIDTH):
@@ -161,17 +122,18 @@ def apg(
     _copy_point(ahead, best)
     _receive(s, fixed.block, current, on_theta)
     copy(ahead.y, current.y)
-    f = f_best = _smooth_max(m, current.y, current.spacing, eta, np.float64(0))[0]
+    f = f_best = smooth_max(m, current.y, current.spacing, eta, np.float64(0))[0]
     beta, xi, steps = 1e-6, 1.0, 0
     while steps < max_steps:
         steps += 1
-        f_ahead, weight = _smooth_max(m, ahead.y, ahead.spacing, eta, f)
+        f_ahead, weight = smooth_max(m, ahead.y, ahead.spacing, eta, f)
         pull_back(m, -1 / weight, gradient.y, gradient.spacing)
         if on_theta:
             multiply_adjoint(s.by_f, fixed.block, gradient.y)
             theta_gradient(s, gradient.block)
         else:
             multiply(gradient.block, gradient.y, s.f_adjoint)
+        added, short = 0.0, True
         while True:
             combine(candidate.block, 1.0, ahead.block, -1 / beta, gradient.block)
             if on_theta:
@@ -182,7 +144,12 @@ def apg(
                 moved = load(ahead.spacing, i) - (0.0 if on_theta else 1 / beta) * load(gradient.spacing, i)
                 store(candidate.spacing, i, maximum(moved, 0.0))
             _receive(s, fixed.block, candidate, on_theta)
-            f = _smooth_max(m, candidate.y, candidate.spacing, eta, f_ahead)[0]
+            if short:  # the exponentials of `ahead` are still there
+                added, short = growth(m, ahead.y, ahead.spacing, candidate.y, candidate.spacing, eta)
+            if short:
+                f = f_ahead + eta * math.log1p(added / weight)
+            else:
+                f = smooth_max(m, candidate.y, candidate.spacing, eta, f_ahead)[0]
             slope, distance = _slope_and_distance(gradient.block, candidate.block, ahead.block)
             d_slope, d_distance = _slope_and_distance(gradient.spacing, candidate.spacing, ahead.spacing)
             model = f_ahead + slope + d_slope + beta / 2 * (distance + d_distance)
@@ -191,9 +158,9 @@ def apg(
             beta *= 2
         previous_xi, xi = xi, (1 + math.sqrt(1 + 4 * xi * xi)) / 2
         momentum = (previous_xi - 1) / xi if accelerate else 0.0
-        change = _advance(current.block, ahead.block, candidate.block, momentum)
-        change += _advance(current.spacing, ahead.spacing, candidate.spacing, momentum)
-        _advance(current.y, ahead.y, candidate.y, momentum)  # y is linear in the block: no product is needed
+        change = _advance(ahead.block, current.block, candidate.block, momentum)
+        change += _advance(ahead.spacing, current.spacing, candidate.spacing, momentum)
+        _advance(ahead.y, current.y, candidate.y, momentum)  # y is linear in the block: no product is needed
         if f <= f_best or not safeguard:
             f_best = f
             _copy_point(best, current)

@@ -41,7 +41,7 @@ def make_state(m: Margins, n_antennas: int, n_users: int, n_elements: int) -> tu
     t = m.centres.shape[1]
     spacing, y = zeros(2, 1, n_users), zeros(2, t, n_users)
     p = make_phases(n_users, n_elements, spacing.size + y.size)
-    views = (view for vector in p.descent[:2] for view in split(p, y, vector)[1:])
+    views = split(p, y, p.descent.point)[1:] + split(p, y, p.descent.gradient)[1:]
     rest = zeros(*y.shape), zeros(*y.shape), zeros(2, t, n_antennas), zeros(2, t, n_antennas)
     return p, Signals(*views, y, *rest, zeros(2, n_antennas, n_users), zeros(*m.values.shape), np.zeros((3, t)))
 

@@ -22,15 +22,14 @@ class Margins(NamedTuple):
 
 def make_margins(regions: Regions) -> Margins:
     """Lay out decision regions for the kernels."""
-    axes, centres, absent = (np.swapaxes(part, -1, -2) for part in regions)
-    return Margins(pack(axes), pad(centres), pad(absent, np.inf), zeros(*absent.shape))
+    absent = pad(regions.absent.mT, np.inf)
+    return Margins(pack(regions.axes.mT), pad(regions.centres.mT), absent, zeros(*absent.shape))
 
 
 @inlined
-def rails(m: Margins, y: RealArray, i: int) -> tuple[Any, Any]:
-    """Return the received points from flat index `i` on, read along their two axes."""
-    plane = y.size >> 1
-    re, im = load(y, i), load(y, plane + i)
+def rails(m: Margins, re: Any, im: Any, i: int) -> tuple[Any, Any]:
+    """Return the received points of flat index `i` on, read along their two axes."""
+    plane = m.centres.size >> 1
     first = load(m.axes, i) * re + load(m.axes, 2 * plane + i) * im
     return first, load(m.axes, plane + i) * re + load(m.axes, 3 * plane + i) * im
 
@@ -48,7 +47,7 @@ def measure(m: Margins, y: RealArray, spacing: RealArray) -> float:
     users, plane, least = y.shape[2], y.size >> 1, splat(np.inf)
     for j in range(0, users, WIDTH):
         for i in range(j, plane, users):
-            first, second = rails(m, y, i)
+            first, second = rails(m, load(y, i), load(y, plane + i), i)
             if len(m.absent) == 2:
                 first, first_above = sides(m, first, load(spacing, j), i)
                 second, second_above = sides(m, second, load(spacing, users + j), plane + i)

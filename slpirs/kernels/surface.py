@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..model.checks import ComplexArray, RealArray
-from .algebra import combine, multiply, pack, zeros
+from .algebra import combine, multiply, pack, two_rows, zeros
 from .elementary import cos_sin
-from .jit import helper
+from .jit import helper, inlined
 from .simd import WIDTH, load, splat, store
 
 
@@ -29,31 +31,37 @@ def make_surface(direct: ComplexArray, bs_to_irs: ComplexArray, irs_to_user: Com
     return Surface(*links, zeros(2, n, m), zeros(2, n, k), zeros(2, k, n), zeros(2, n, k))
 
 
-@helper
+@inlined
 def set_theta(s: Surface, theta: RealArray) -> None:
     """Compute F for the (2, 1, M) coefficients `theta`."""
-    for j in range(0, theta.shape[2], WIDTH):
-        re, im = load(theta, (0, 0, j)), load(theta, (1, 0, j))
-        for n in range(s.incident.shape[1]):
-            g_re, g_im = load(s.incident, (0, n, j)), load(s.incident, (1, n, j))
-            store(s.scratch, (0, n, j), g_re * re + g_im * im)
-            store(s.scratch, (1, n, j), g_im * re - g_re * im)
+    width, plane = theta.shape[2], s.incident.size >> 1
+    for j in range(0, width, WIDTH):
+        re, im, i = load(theta, j), load(theta, width + j), j
+        while i < plane:
+            g_re, g_im = load(s.incident, i), load(s.incident, plane + i)
+            store(s.scratch, i, g_re * re + g_im * im)
+            store(s.scratch, plane + i, g_im * re - g_re * im)
+            i += width
     multiply(s.f, s.scratch, s.reflected)
     combine(s.f, 1.0, s.f, 1.0, s.direct)
 
 
-@helper
+@inlined
 def theta_gradient(s: Surface, out: RealArray) -> None:
-    """Carry the gradient in `by_f` back to θ."""
-    multiply(s.scratch, s.by_f, s.reflected_adjoint)
-    for j in range(0, out.shape[2], WIDTH):
+    """Carry the gradient in `by_f` back to θ: the column sums of incident ∘ conj(by_f reflectedᴴ)."""
+    rows, users, width, plane = s.by_f.shape[1], s.by_f.shape[2], out.shape[2], s.incident.size >> 1
+    for j in range(0, width, WIDTH):
         re = im = splat(0.0)
-        for n in range(s.incident.shape[1]):
-            g_re, g_im = load(s.incident, (0, n, j)), load(s.incident, (1, n, j))
-            v_re, v_im = load(s.scratch, (0, n, j)), load(s.scratch, (1, n, j))
-            re, im = re + (g_re * v_re + g_im * v_im), im + (g_im * v_re - g_re * v_im)
-        store(out, (0, 0, j), re)
-        store(out, (1, 0, j), im)
+        for n in range(0, rows, 2):
+            other = min(n + 1, rows - 1)
+            v = two_rows(s.by_f, s.reflected_adjoint, n * users, other * users, np.int64(1), j, np.bool_(False))
+            g_re, g_im = load(s.incident, n * width + j), load(s.incident, plane + n * width + j)
+            re, im = re + (g_re * v[0] + g_im * v[1]), im + (g_im * v[0] - g_re * v[1])
+            if other > n:
+                g_re, g_im = load(s.incident, other * width + j), load(s.incident, plane + other * width + j)
+                re, im = re + (g_re * v[2] + g_im * v[3]), im + (g_im * v[2] - g_re * v[3])
+        store(out, j, re)
+        store(out, width + j, im)
 
 
 @helper

@@ -45,7 +45,7 @@ def simulate(
     scenario: Scenario | Channel | Sequence[Channel],
     constellation: Constellation | str,
     schemes: Any = PAPER_SCHEMES,
-    noise_dbw: ArrayLike = NOISE_DBW,
+    noise_dbw: ArrayLike | None = None,
     trials: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -63,7 +63,7 @@ def simulate(
 
     scenario: a Scenario, or your own channels. Trial r takes channel r, cycling if there are more trials.
     schemes: built-in names, functions and `Scheme`s, as a list or as {name: scheme}.
-    trials: by default 100, or one for each channel.
+    noise_dbw: by default −80 to −40 in steps of 2.5. trials: by default 100, or one for each channel.
     jobs, scheduler: processes on this machine (default: all cores), or a Dask address. No number depends on them.
     cache: a folder that keeps finished designs, so that the same call resumes and a larger one reuses them.
     eta: η of "slp-irs". power_dbm, block_length: by default the scenario's, or the paper's for your own channels.
@@ -73,7 +73,7 @@ def simulate(
     (scheme, noise_dbw, trial); history by (scheme, trial, round) on request; and all settings as attrs.
     """
     sources, setting = _sources(scenario, power_dbm, block_length)
-    noise = _noise_levels(noise_dbw)
+    noise = noise_levels(NOISE_DBW if noise_dbw is None else noise_dbw)
     if trials is None:
         trials = 100 if isinstance(scenario, Scenario) else len(sources)
     trials, jobs = checks.integer("trials", trials, 1, checks.MAX_TRIALS), checked_jobs(jobs)
@@ -146,7 +146,8 @@ def _sources(given: Any, power_dbm: float | None, block_length: int | None) -> t
     return list(channels), Scenario(**sizes, **changes)
 
 
-def _noise_levels(noise_dbw: ArrayLike) -> RealArray:
+def noise_levels(noise_dbw: ArrayLike) -> RealArray:
+    """Return distinct, finite noise powers in dBW as a vector."""
     noise = np.atleast_1d(checks.array("noise_dbw", noise_dbw, float))
     if noise.ndim > 1 or not 0 < len(noise) == len(set(noise.tolist())):
         raise ValueError(f"noise_dbw must be a list of one or more distinct levels, got {noise_dbw!r:.60}")
@@ -220,8 +221,6 @@ def _warn_of_failed_designs(plan: Plan, counts: np.ndarray, trials: int) -> None
     """Warn of schemes that aim at a margin, on the channel that they were given, and end without one."""
     for scheme, failed in zip(plan.schemes, counts, strict=True):
         if failed and not (scheme.depends_on_noise or plan.csi_error):
-            cause = (
-                "; η (eta) may not suit them, or the channels are hard" if scheme.base == "slp-irs" else ""
-            )
+            cause = "; η (eta) may not suit them, or the channels are hard" if scheme.base == "slp-irs" else ""
             message = f"{failed} of {trials} designs of {scheme.name} have no positive margin{cause}"
             warnings.warn(message, DesignWarning, stacklevel=3)

@@ -47,7 +47,7 @@ def on_cluster(calls: Iterator[Callable[[], Any]], scheduler: Any) -> Generator[
     except ImportError:
         raise ValueError("scheduler needs Dask: install slpirs with its extra, pip install '.[dask]'") from None
     try:
-        connection = nullcontext(scheduler)
+        connection: Any = nullcontext(scheduler)
         if not isinstance(scheduler, Client):
             address = checks.instance("scheduler", scheduler, str, "a Dask scheduler's address, or a Client")
             connection = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -47,10 +47,10 @@ def descend(
     evaluations = 400 if overloaded else 60
 
     # A rail with outer symbols only is best at d = 0, and PSK has no d: there it stays frozen.
-    inner = np.isfinite(regions.absent).all(axis=0).any(axis=-1) * float(regions.spaced)
+    inner = np.where(np.isfinite(regions.absent).all(axis=0).any(axis=-1), float(regions.spaced), 0.0)
     phases.angles[:], v.spacing[:, 0] = angles_of(theta), pad(inner)
     v.offsets[:] = np.sign(margins.centres) * (1 - v.spacing) if regions.spaced else pack(problem.symbols.T)
-    stiffness, softness, ridge = 15 / (k * t), 0.3, RIDGE
+    stiffness, softness, ridge = 15 / (k * t), 0.3, RIDGE if overloaded else 1e-12
     unit = stage(*state, ridge, ridge, 1.0, stiffness, softness, *switches, 0, 0.0)[1]  # the start's power
     v.targets[:], v.slots[0] = 1, 1 / t
 
@@ -72,9 +72,14 @@ def descend(
         stiffness, softness = stiffness * GROWTH, max(softness * 0.7, 0.005)
 
     theta, d = unpack(turned, m)[0] if turning else theta, np.maximum(spacing[..., :k].ravel(), 0)
-    design = problem.design(unpack(x, n).T, theta, d, history=history[1:], status=status, steps=steps)
-    trusted = status == "converged" and not overloaded and design.margin > -0.999 * history[-1]
-    return design if trusted or stages < MAX_STAGES or n * k * t > 1e6 else _finished_exactly(problem, design)
+    x = unpack(x, n).T
+    if not regions.spaced and problem.power_rule == "slot" and history[-1] < 0:
+        x *= np.sqrt(problem.power) / np.linalg.norm(x, axis=0)  # PSK slots with power to spare gain margin by it
+    design = problem.design(x, theta, d, history=history[1:], status=status, steps=steps)
+    if stages < MAX_STAGES or n * k * t > 1e6:
+        return design
+    easy = status == "converged" and k <= n and np.linalg.cond(problem.channel.effective(theta)) < 30
+    return design if easy else _finished_exactly(problem, design)
 
 
 def _finished_exactly(problem: Problem, design: Design) -> Design:
@@ -93,15 +98,25 @@ def _discrete(problem: Problem, channel: ScaledChannel, design: Design, bits: in
     """Return a design with discrete phases, given one with continuous phases.
 
     Annealing proposes phases, and a short descent on X and d judges each proposal. Hot runs look for phases
-    that are cheap for the bare symbols; cool ones stay near the best design and its received points. Plain
-    rounding is one of the two finalists, so the result is never worse than that.
+    that are cheap for the bare symbols; cool ones stay near the best design and its received points. Random
+    turns of a few elements follow, more of them where they matter: on a small surface. Plain rounding
+    is one of the two finalists, so the result is never worse than that.
     """
-    rounded = quantise(design.theta, bits)
-    best = descend(problem, channel, rounded, turning=False, stages=5)
+    rounded, m = quantise(design.theta, bits), len(design.theta)
+    best, seen = descend(problem, channel, rounded, turning=False, stages=5), {rounded.tobytes()}
+
+    def judged(theta: ComplexArray) -> Design:
+        if theta.tobytes() in seen:
+            return best
+        seen.add(theta.tobytes())
+        return _better(best, descend(problem, channel, theta, turning=False, stages=5))
+
     for heat in HEATS:
         points = problem.symbols if heat > 0.25 else best.received * np.linalg.norm(best.x, axis=0)
-        theta = annealed_phases(channel, best.theta, points, bits, heat, rng)
-        best = _better(best, descend(problem, channel, theta, turning=False, stages=5))
+        best = judged(annealed_phases(channel, best.theta, points, bits, heat, rng))
+    for _ in range(min(1024 // m, 128)):
+        turns = rng.choice([-1, 1], m) * (rng.random(m) < 2 / (m + 1))
+        best = judged(quantise(best.theta * np.exp(2j * np.pi * turns / 2**bits), bits))
     return _better(*(descend(problem, channel, theta, turning=False) for theta in (rounded, best.theta)))
 
 

@@ -1,0 +1,39 @@
+# Every target builds .venv first, from the versions in requirements.txt.
+PYTHON ?= python3
+RUN := .venv/bin/python
+READY := .venv/ready
+
+.PHONY: figures lab test paper claims notebooks benchmarks
+
+figures: $(READY)  # Figs. 2 to 5 at 100 trials, into output/
+	$(RUN) -m slpirs reproduce
+
+lab: $(READY)  # JupyterLab, on the index
+	$(RUN) -m slpirs lab
+
+test: $(READY)
+	$(RUN) -m ruff check
+	$(RUN) -m ruff format --check
+	$(RUN) -m mypy
+	$(RUN) -m pytest
+	$(RUN) -m pytest --nbval --nbval-current-env notebooks
+
+paper: $(READY)  # the published figures at 5,000 trials; resumes if it is stopped
+	$(RUN) -m slpirs reproduce --trials 5000 --out output/paper
+	$(RUN) -m scripts.publish output/paper
+
+claims: $(READY)  # the numbers in docs/reproduction.md; reuses the cache of `make paper`
+	$(RUN) -m scripts.claims
+
+notebooks: $(READY)  # the outputs stored in notebooks/
+	$(RUN) -m scripts.refresh_notebooks
+
+benchmarks: $(READY)  # the numbers in docs/performance.md
+	for name in solvers quality scaling startup throughput explorer; do $(RUN) -m benchmarks.$$name || exit; done
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("slpirs needs Python 3.11+; try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(RUN) -m pip install --quiet --disable-pip-version-check -r requirements.txt
+	$(RUN) -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	touch $@

@@ -1,0 +1,1 @@
+"""Maintenance commands behind the make targets."""

@@ -1,0 +1,8 @@
+"""`python -m slpirs`, the same as the `slpirs` command."""
+
+import sys
+
+from .presentation.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""What people see and type: figures, sliders, notebook parameters and the command line."""
