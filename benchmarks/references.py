@@ -77,7 +77,9 @@ def relaxed_phase_step(design, noise_power, rng, draws=1000):
         level, scale = (powers(own, relaxed) / powers(others, relaxed)).min(), powers(own, relaxed)
         v, slack = cp.Variable((size, size), hermitian=True), cp.Variable()
         gains = [cp.real(cp.trace((own[k] - level * others[k]) / scale[k] @ v)) >= slack for k in users]
-        cp.Problem(cp.Maximize(slack), [v >> 0, cp.real(cp.diag(v)) == 1, *gains]).solve(cp.CLARABEL)
+        cp.Problem(cp.Maximize(slack), [v >> 0, cp.real(cp.diag(v)) == 1, *gains]).solve(
+            cp.SCS, eps=1e-6, max_iters=5000
+        )
         relaxed = v.value
     values, vectors = np.linalg.eigh(relaxed)
     noise = rng.standard_normal((size, draws)) + 1j * rng.standard_normal((size, draws))

@@ -109,3 +109,20 @@ def test_the_warning_names_eta_when_it_swamps_the_margins():
 def test_the_warning_names_overload_and_not_eta():
     with pytest.warns(slpirs.DesignWarning, match="cannot separate its K = 6 users"):
         slpirs.solve(*block(n_users=6, n_antennas=2, n_elements=2), method="paper")
+
+
+@pytest.mark.parametrize("constellation", BOTH, ids=str)
+def test_rescale_makes_algorithm_1_work_on_physical_gains(constellation):
+    channel, *rest = block(constellation)
+    weak = slpirs.Channel(1e-5 * channel.direct, 1e-5 * channel.bs_to_irs, channel.irs_to_user)
+    usual, rescaled = (
+        slpirs.solve(channel, *rest, method="paper"),
+        slpirs.solve(weak, *rest[:2], 1.0, method="paper", rescale=True),
+    )
+    assert rescaled.margin == pytest.approx(1e-6 * usual.margin, rel=0.1) and rescaled.used_power() <= 1 + 1e-9
+    assert 0 < -rescaled.history[-1] < rescaled.margin
+
+
+def test_a_smaller_eta_alone_is_not_enough_and_the_warning_says_so():
+    with pytest.warns(slpirs.DesignWarning, match="step sizes .* rescale=True"):
+        slpirs.solve(*block(reference_gain_db=-30), method="paper", eta=3e-6)

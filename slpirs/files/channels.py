@@ -13,6 +13,7 @@ from .variables import read_variables
 _AXES = {"direct": "KN", "irs_to_user": "KM", "bs_to_irs": "MN"}
 
 
+@checks.keywords
 def load_channels(
     path: PathLike,
     *,
@@ -43,18 +44,24 @@ def load_channels(
         if array.ndim > 3:
             raise ValueError(f"{link}: {names[link].variable} has shape {array.shape}, but may have three axes at most")
 
-    stacks = _stacked(arrays, names, trial_axis)
-    if not _fit(stacks):
+    # MATLAB drops a last axis of length 1, so beside a three-dimensional link a matrix may be such an array.
+    matrices = [link for link, array in arrays.items() if array.ndim == 2]
+    dropped = [(), *itertools.combinations(matrices, 1), *itertools.combinations(matrices, 2)]
+    if trial_axis % 3 == 2 or len(matrices) == len(arrays):
+        dropped = [()]
+    readings = (
+        _stacked(arrays | {link: arrays[link][..., None] for link in links}, names, trial_axis) for links in dropped
+    )
+    stacks = next(filter(_fit, readings), None)
+    if stacks is None:
         raise ValueError(_mismatch(arrays, names, trial_axis))
     if min(map(len, stacks.values())) == 0:
         raise ValueError(f"the file holds no trials on trial_axis={trial_axis}")
     channels = []
     for trial in range(checks.integer("the number of trials", max(map(len, stacks.values())), 1, checks.MAX_TRIALS)):
-        matrices = {link: stack[trial % len(stack)] for link, stack in stacks.items()}
+        links = {link: stack[trial % len(stack)] for link, stack in stacks.items()}
         try:
-            channels.append(
-                Channel(**{link: m.conj() if names[link].conjugated else m for link, m in matrices.items()})
-            )
+            channels.append(Channel(**{link: m.conj() if names[link].conjugated else m for link, m in links.items()}))
         except ValueError as error:
             raise ValueError(f"{path}, trial {trial}: {error}") from None
     return channels

@@ -1,9 +1,11 @@
 """Input checks and size limits. Bad values raise ValueError and wrong kinds TypeError."""
 
+import functools
+import inspect
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 RealArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 Kind = TypeVar("Kind")
+Arguments = ParamSpec("Arguments")
 
 MAX_ANTENNAS = 2048  # and users
 MAX_ELEMENTS = 100_000
@@ -107,6 +110,21 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
     if instance(name, value, str, f"one of {', '.join(valid)}") not in valid:
         raise ValueError(f"unknown {name} {value!r}; the valid ones are {', '.join(valid)}")
     return value
+
+
+def keywords(function: Callable[Arguments, Kind]) -> Callable[Arguments, Kind]:
+    """Make a function list its parameters when it is given an unknown one."""
+    valid = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*args: Arguments.args, **options: Arguments.kwargs) -> Kind:
+        if unknown := sorted(options.keys() - valid):
+            raise TypeError(
+                f"unknown {function.__name__} parameter {unknown[0]!r}; the valid ones are {', '.join(valid)}"
+            )
+        return function(*args, **options)
+
+    return checked
 
 
 def generator(value: Any) -> np.random.Generator:

@@ -23,7 +23,8 @@ def _count(rows: pd.DataFrame) -> str:
     return f"{rows['trials'].min():,} trials"
 
 
-def _ber_curves(panel: Any, rows: pd.DataFrame, axis: str, floor: float) -> None:
+def ber_curves(panel: Any, rows: pd.DataFrame, axis: str, floor: float) -> None:
+    """Draw each scheme's BER and interval against the column `axis`, down to `floor` at most."""
     for scheme, look in looks(rows["scheme"].unique()).items():
         curve = rows[rows["scheme"] == scheme].sort_values(axis)
         ber, low, high = (curve[column].clip(lower=1e-300) for column in ("ber", "ber_low", "ber_high"))
@@ -34,7 +35,8 @@ def _ber_curves(panel: Any, rows: pd.DataFrame, axis: str, floor: float) -> None
     panel.yaxis.set_minor_locator(NullLocator())
 
 
-def _legend_below(picture: Picture, panel: Any, columns: int) -> Picture:
+def legend_below(picture: Picture, panel: Any, columns: int) -> Picture:
+    """Put a panel's legend under the picture, where it hides no curve."""
     picture.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False)
     return picture
 
@@ -44,10 +46,10 @@ def ber_vs_noise(table: pd.DataFrame, floor: float = 1e-7) -> Picture:
     groups = list(table.groupby(["constellation", "n_elements"], sort=False))
     picture, panels = new_picture(6.0, 4.9, columns=len(groups))
     for panel, ((constellation, n_elements), rows) in zip(panels, groups, strict=True):
-        _ber_curves(panel, rows, "noise_dbw", floor)
+        ber_curves(panel, rows, "noise_dbw", floor)
         panel.set_title(f"{constellation}, M = {n_elements}; {_count(rows)}, 95% intervals shaded", fontsize=11)
         panel.set_xlabel(NOISE_LABEL)
-    return _legend_below(picture, panels[0], 2 * len(groups))
+    return legend_below(picture, panels[0], 2 * len(groups))
 
 
 def convergence(table: pd.DataFrame) -> Picture:
@@ -73,13 +75,13 @@ def ber_vs_elements(table: pd.DataFrame, floor: float = 1e-12) -> Picture:
     columns = min(len(groups), 2)
     picture, panels = new_picture(4.6 if columns > 1 else 6.4, 4.4, -(-len(groups) // columns), columns)
     for index, ((constellation, noise), rows) in enumerate(groups):
-        _ber_curves(panels[index], rows, "n_elements", floor)
+        ber_curves(panels[index], rows, "n_elements", floor)
         title = f"({chr(97 + index)}) {constellation}, σ² = {noise:g} dBW".replace("= -", "= −")
         panels[index].set_title(f"{title}\n{_count(rows)}, 95% intervals shaded", fontsize=11)
         panels[index].set(xlabel="IRS elements M", xticks=sorted(set(rows["n_elements"])))
     for unused in panels[len(groups) :]:
         unused.remove()
-    return _legend_below(picture, panels[0], 2)
+    return legend_below(picture, panels[0], 2)
 
 
 def draw(stem: str, table: pd.DataFrame) -> Picture:

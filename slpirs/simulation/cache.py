@@ -120,4 +120,4 @@ class Cache:
         """Warn from the caller's thread: the others run while a trial has warnings filtered."""
         for message in list(self._complaints):
             del self._complaints[message]
-            warnings.warn(message, CacheWarning, stacklevel=4)
+            warnings.warn(message, CacheWarning, stacklevel=5)

@@ -41,6 +41,7 @@ class TrialError(ValueError):
     """A trial failed. The message names its scheme, index and seed, and a note holds the traceback."""
 
 
+@checks.keywords
 def simulate(
     scenario: Scenario | Channel | Sequence[Channel],
     constellation: Constellation | str,
@@ -221,6 +222,7 @@ def _warn_of_failed_designs(plan: Plan, counts: np.ndarray, trials: int) -> None
     """Warn of schemes that aim at a margin, on the channel that they were given, and end without one."""
     for scheme, failed in zip(plan.schemes, counts, strict=True):
         if failed and not (scheme.depends_on_noise or plan.csi_error):
-            cause = "; η (eta) may not suit them, or the channels are hard" if scheme.base == "slp-irs" else ""
-            message = f"{failed} of {trials} designs of {scheme.name} have no positive margin{cause}"
-            warnings.warn(message, DesignWarning, stacklevel=3)
+            message = f"{failed} of {trials} designs of {scheme.name} have no positive margin"
+            if scheme.base == "slp-irs" and not scheme.options.get("rescale"):
+                message += "; if η does not suit the channels' scale, try slpirs.Scheme('slp-irs', rescale=True)"
+            warnings.warn(message, DesignWarning, stacklevel=4)

@@ -1,6 +1,7 @@
 """The public solvers: they check their arguments, and warn about a design that is of no use."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +16,14 @@ from .convex import solve_exactly
 from .diagnosis import diagnose
 from .joint import solve_jointly
 from .problem import Problem
+from .rescaling import at_paper_scale
 from .scaled import ScaledChannel
 
 MAX_ROUNDS = 1_000_000
 MAX_STARTS = 100_000
 
 
+@checks.keywords
 def solve(
     channel: Channel,
     symbols: ArrayLike,
@@ -37,6 +40,7 @@ def solve(
     free_amplitude: bool = False,
     rounds: int = 20,
     compiled: bool = True,
+    rescale: bool = False,
 ) -> Design:
     """Design X, d and θ so that the worst margin of the (K, T) symbols is as large as possible.
 
@@ -46,6 +50,7 @@ def solve(
     power_rule: "slot" holds every ‖x_t‖² to `power`, as the paper does; "average" holds their mean.
     phase_bits, free_amplitude ("joint" only): θ among 2^bits equally spaced phases, or |θ| ≤ 1.
     eta, rounds, compiled ("paper" only): η in the unit of √power, the round cap, and False for plain NumPy.
+    rescale ("paper" only): run at the paper's channel gain and power, where its η and step sizes work.
 
     >>> import numpy as np, slpirs
     >>> rng, qam = np.random.default_rng(0), slpirs.QAM(16)
@@ -70,12 +75,15 @@ def solve(
         theta, rng = _start(channel, None if index else theta0, seed, index)
         if joint:
             return solve_jointly(problem, theta, rng, bits, free_amplitude)
-        return algorithm1(problem, theta, settings)
+        solver = partial(algorithm1, theta=theta, settings=settings)
+        return at_paper_scale(problem, solver) if checks.flag("rescale", rescale) else solver(problem)
 
     designs = map(from_start, range(checks.integer("starts", starts, 1, MAX_STARTS)))
-    return _vouched(max(designs, key=lambda design: design.margin), problem.power, None if joint else settings.eta)
+    best = max(designs, key=lambda design: design.margin)
+    return _vouched(best, problem.power, None if joint else settings.eta, rescale)
 
 
+@checks.keywords
 def precode(
     channel: Channel,
     symbols: ArrayLike,
@@ -90,6 +98,7 @@ def precode(
     return _vouched(solve_exactly(problem, channel.fixed_theta(theta)), problem.power)
 
 
+@checks.keywords
 def zero_forcing(
     channel: Channel,
     symbols: ArrayLike,
@@ -104,6 +113,7 @@ def zero_forcing(
     return linear.zero_force(problem, channel.fixed_theta(theta))
 
 
+@checks.keywords
 def optimal_beamforming(
     channel: Channel,
     symbols: ArrayLike,
@@ -122,6 +132,7 @@ def optimal_beamforming(
     return linear.balance_sinr(problem, _start(channel, theta0, seed)[0], noise_power, rounds)
 
 
+@checks.keywords
 def linear_design(
     channel: Channel,
     symbols: ArrayLike,
@@ -140,6 +151,7 @@ def linear_design(
     return linear.from_beams(problem, matrix, channel.fixed_theta(theta))
 
 
+@checks.keywords
 def trace_phases(channel: Channel, *, theta0: ArrayLike | None = None, seed: int = 0) -> ComplexArray:
     """Return (M,) phases that minimise tr (H Hᴴ)⁻¹: the best local minimum from `theta0` and a few seeded starts."""
     scaled = ScaledChannel(checks.instance("channel", channel, Channel, "a slpirs.Channel"))
@@ -162,7 +174,7 @@ def _start(
     return paper.project_theta(theta), rng
 
 
-def _vouched(design: Design, power: float, eta: float | None = None) -> Design:
-    if fault := diagnose(design, power, eta):
-        warnings.warn(fault, DesignWarning, stacklevel=3)
+def _vouched(design: Design, power: float, eta: float | None = None, rescaled: bool = False) -> Design:
+    if fault := diagnose(design, power, eta, rescaled):
+        warnings.warn(fault, DesignWarning, stacklevel=4)
     return design
