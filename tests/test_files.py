@@ -125,6 +125,7 @@ def test_trials_first_with_one_antenna_whose_axis_matlab_dropped(tmp_path, kind)
         ({"trial_axis": 0}, "would fit with trial_axis=2"),
         ({"bs_to_irs": "Hd"}, "No transpose or trial_axis helps"),
         ({"bs_to_irs": None}, "name both"),
+        (dict.fromkeys(NAMES), r"name the links .*Hd \(4, 3, 6\)"),
     ],
 )
 def test_mistakes_are_explained(tmp_path, kind, change, message):

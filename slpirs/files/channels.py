@@ -34,10 +34,7 @@ def load_channels(
         raise ValueError("irs_to_user and bs_to_irs go together: name both, or neither for a channel without IRS")
     if not -3 <= checks.integer("trial_axis", trial_axis, -3) <= 2:
         raise ValueError(f"trial_axis must be 0, 1 or 2 (or -3, -2, -1), got {trial_axis}")
-    # With no link named, asking for the variable "" brings the list of what the file holds.
-    arrays = read_variables(
-        existing_file(path), {link: name.variable for link, name in names.items()} or {"direct": ""}
-    )
+    arrays = read_variables(existing_file(path), {link: name.variable for link, name in names.items()})
     for link, array in arrays.items():
         while array.ndim > 3 and array.shape[-1] == 1:
             array = arrays[link] = array[..., 0]

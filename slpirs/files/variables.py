@@ -102,6 +102,10 @@ def read_variables(path: Path, names: dict[str, str]) -> dict[str, np.ndarray]:
                 variables = dict(_mat5(file))
                 if file.tell() > path.stat().st_size:
                     raise EOFError("the last variable is cut short")
+        if not names:
+            raise ValueError(
+                f"name the links with direct, irs_to_user and bs_to_irs; {path.name} {_listing(variables)}"
+            )
         for argument, name in names.items():
             _check(path, argument, name, variables)
         with _readable(path):
@@ -110,10 +114,13 @@ def read_variables(path: Path, names: dict[str, str]) -> dict[str, np.ndarray]:
     return {argument: dense[name] for argument, name in names.items()}
 
 
+def _listing(variables: dict[str, Variable]) -> str:
+    return "holds " + (", ".join(f"{name} {v.shape} {v.kind}".strip() for name, v in variables.items()) or "nothing")
+
+
 def _check(path: Path, argument: str, name: str, variables: dict[str, Variable]) -> None:
     if name not in variables:
-        listing = ", ".join(f"{key} {value.shape} {value.kind}".strip() for key, value in variables.items())
-        raise ValueError(f"{argument}: {path.name} has no array {name!r}; it holds {listing or 'no variables'}")
+        raise ValueError(f"{argument}: {path.name} has no array {name!r}; it {_listing(variables)}")
     shape, kind, _ = variables[name]
     if kind:
         raise ValueError(f"{argument}: {name} must be a numeric array, but it is of type {kind}")

@@ -1,12 +1,14 @@
 """The `slpirs` command."""
 
 import argparse
+import logging
 import os
 import sys
 
 from ..version import __version__
 
 INDEX = "notebooks/00_explore.ipynb"
+_LAB_OPTIONS = ("port", "ip", "browser")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -34,6 +36,8 @@ def _parser() -> argparse.ArgumentParser:
         "folder", nargs="?", metavar="DIR",
         help="where to copy the notebooks, keeping any edits (default: the checkout, or slpirs-notebooks)",
     )  # fmt: skip
+    for option in _LAB_OPTIONS:  # declared, so that a value is not taken for DIR
+        lab.add_argument(f"--{option}", help="passed to JupyterLab")
     return parser
 
 
@@ -48,11 +52,13 @@ def _reproduce(args: argparse.Namespace) -> None:
     print("Wrote:", *written, sep="\n  ")
 
 
-def _lab(folder: str | None, options: list[str]) -> None:
+def _lab(args: argparse.Namespace, options: list[str]) -> None:
     from jupyterlab.labapp import main as jupyterlab
 
     from . import bundle
 
+    folder, given = args.folder, vars(args)
+    options = [*options, *(f"--{name}={given[name]}" for name in _LAB_OPTIONS if given[name])]
     root, kept = (
         (bundle.ROOT, []) if folder is None and bundle.IS_CHECKOUT else bundle.copy_to(folder or "slpirs-notebooks")
     )
@@ -73,11 +79,12 @@ def main(argv: list[str] | None = None) -> int:
     if others and args.command != "lab":
         parser.error(f"unrecognized arguments: {' '.join(others)} (see slpirs reproduce --help)")
     try:
-        _lab(args.folder, others) if args.command == "lab" else _reproduce(args)
+        _lab(args, others) if args.command == "lab" else _reproduce(args)
     except (ValueError, TypeError, OSError) as error:
         print(f"slpirs: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        logging.getLogger("asyncio").disabled = True  # it would print the interrupted cell's traceback at exit
         print("\nslpirs: interrupted; the same command resumes the run", file=sys.stderr)
         return 130
     return 0

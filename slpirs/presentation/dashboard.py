@@ -61,9 +61,10 @@ class Dashboard:
         plane, ber, self._rounds, self._surface = panels = [self._figure.add_axes(box) for box in boxes]
 
         constellation = as_constellation(view.constellation)
-        reach, unit = (constellation.levels[-1] + 3, "d") if isinstance(constellation, QAM) else (2, "mean |y|")
+        reach, unit = (constellation.levels[-1] + 3, "d") if isinstance(constellation, QAM) else (2.5, "mean |y|")
         sketches.boundaries(plane, constellation, reach)
         plane.set(title="Received points of all users, with noise", xlabel=f"Re y / {unit}", ylabel=f"Im y / {unit}")
+        plane.locator_params(integer=True, nbins=8)
         (self._clouds,) = plane.plot([], [], ".", color=SKY, markersize=2.5, animated=True)
         (self._points,) = plane.plot([], [], "o", color=BLUE, markersize=3.5, animated=True)
 
@@ -111,6 +112,6 @@ def readout(view: View) -> str:
     design, seconds, _ = exploration.solved(view)
     return (
         f"Channel {view.trial} · margin <b>{design.margin:.4f}</b> √mW · "
-        f"BER <b>{design.ber(dbw_to_mw(view.noise_dbw)):.2e}</b> at {view.noise_dbw:g} dBW · "
+        f"BER <b>{design.ber(dbw_to_mw(view.noise_dbw)):.2e}</b> · "
         f"solved in <b>{1e3 * seconds:.1f}</b> ms"
     )

@@ -14,6 +14,7 @@ from typing import Any
 
 import joblib
 import papermill
+from nbclient.exceptions import DeadKernelError
 from traitlets.config import Config
 
 from .. import progress
@@ -70,6 +71,8 @@ def reproduce(notebooks: list[str], settings: dict[str, Any]) -> list[Path]:
             )
         except papermill.PapermillExecutionError as error:
             raise ValueError(f"{path.stem}: {error.evalue or error.ename} (see {out / path.name})") from None
+        except DeadKernelError:
+            raise OSError(f"{path.stem}: the kernel died, perhaps for lack of memory; run again to resume") from None
         seconds[path.stem] = round(time.perf_counter() - start, 1)
 
     record = {

@@ -13,7 +13,7 @@ from ..model.scenario import Scenario
 from ..model.units import dbw_to_mw
 from ..solvers.diagnosis import diagnose
 from .schemes import as_schemes
-from .trials import draw_trial
+from .trials import draw_trial, warm_up
 
 NOISE_RANGE = (-80, -35)  # dBW
 BASELINES = ("zf", "slp", "olb-irs")
@@ -50,6 +50,7 @@ class Solved(NamedTuple):
 def _solved(view: View) -> Solved:
     scenario, (scheme,) = Scenario(n_elements=view.n_elements), as_schemes(view.scheme, view.eta)
     channel, symbols, theta0 = draw_trial(scenario, view.constellation, index=view.trial)
+    warm_up(scheme)  # so that the time is the solve's alone
     offers, start = {"theta0": theta0, "noise_power": float(dbw_to_mw(view.noise_dbw))}, time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
         design = scheme.design(channel, symbols, view.constellation, scenario.power, **offers)

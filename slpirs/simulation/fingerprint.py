@@ -3,6 +3,7 @@
 import dis
 import hashlib
 import importlib.util
+import os
 import site
 import sys
 import sysconfig
@@ -14,12 +15,13 @@ from typing import Any
 
 import numpy as np
 
-_LIBRARIES = (
+_INSTALLED = (
     sysconfig.get_path("stdlib"),
     site.getusersitepackages(),
     *site.getsitepackages(),
-    str(Path(__file__).parents[1]),
+    Path(__file__).parents[1],
 )
+_LIBRARIES = tuple(f"{folder}{os.sep}" for folder in _INSTALLED)
 _UNSTABLE = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
 
@@ -44,7 +46,7 @@ def _library(module_name: str | None) -> str | None:
 
 
 def _source(file: str | None) -> bytes:
-    return Path(file).read_bytes() if file and not file.startswith(_LIBRARIES) and Path(file).is_file() else b""
+    return Path(file).read_bytes() if file and Path(file).is_file() else b""
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -100,7 +102,9 @@ def _parts(value: Any, path: tuple[int, ...]) -> Iterator[str | bytes]:
     elif isinstance(value, FunctionType):
         version = _library(value.__globals__.get("__name__"))
         inner = (
-            _function_parts(value) if version is None else (value.__module__, value.__name__, version, _cells(value))
+            _function_parts(value)
+            if version is None
+            else (value.__name__, version, _source(value.__code__.co_filename), _cells(value))
         )
     elif isinstance(value, type):
         version = _library(value.__module__)

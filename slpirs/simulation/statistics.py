@@ -52,7 +52,7 @@ def mean_interval(values: RealArray) -> tuple[RealArray, RealArray, RealArray]:
     return mean, mean - half, mean + half
 
 
-def _crossings(curves: RealArray, noise_dbw: RealArray, ber: float) -> RealArray:
+def crossings(curves: RealArray, noise_dbw: RealArray, ber: float) -> RealArray:
     """Return where each curve last rises through `ber`, or ∓inf if that is off the grid.
 
     log(−log BER) is interpolated, because for a Gaussian tail it is nearly linear in dB.
@@ -73,13 +73,13 @@ def _resampled_crossings(result: xr.Dataset, scheme: str, ber: float, seed: int)
     rates = result["trial_ber"].sel(scheme=scheme).sortby("noise_dbw").transpose("noise_dbw", "trial")
     values, noise, rng = rates.values, rates["noise_dbw"].values, np.random.default_rng(checks.integer("seed", seed, 0))
     n, mean = values.shape[1], values.mean(axis=1)
-    if len(noise) < 2 or not np.isfinite(_crossings(mean[None], noise, ber)[0]):
+    if len(noise) < 2 or not np.isfinite(crossings(mean[None], noise, ber)[0]):
         raise ValueError(
             f"the BER of {scheme} runs from {mean[0]:.2g} to {mean[-1]:.2g} over {noise[0]:g} to {noise[-1]:g} dBW, "
             f"so it does not cross {ber:g}; widen noise_dbw"
         )
     resamples = (values @ np.bincount(rng.integers(n, size=n), minlength=n) / n for _ in range(RESAMPLES))
-    return _crossings(np.array([mean, *resamples]), noise, ber)
+    return crossings(np.array([mean, *resamples]), noise, ber)
 
 
 def _estimate(values: RealArray, trials: int) -> Estimate:

@@ -20,7 +20,7 @@ from ..files.disk import PathLike, writable_folder
 from ..model import checks
 from ..model.channel import Channel, checked_csi_error
 from ..model.checks import RealArray
-from ..model.constellation import PSK, Constellation, as_constellation
+from ..model.constellation import Constellation, as_constellation
 from ..model.design import DesignWarning
 from ..model.scenario import Scenario
 from ..model.units import dbw_to_mw
@@ -30,7 +30,7 @@ from .cache import Cache
 from .fingerprint import fingerprint
 from .schemes import PAPER_SCHEMES, Scheme, as_schemes
 from .statistics import rate_interval
-from .trials import CODE, Outcome, Plan, Task, draw_trial, run_trial
+from .trials import CODE, Outcome, Plan, Task, run_trial, warm_up
 from .workers import checked_jobs, on_cluster, on_cores
 
 NOISE_DBW = tuple(np.arange(-80, -39, 2.5).tolist())
@@ -179,12 +179,8 @@ def _study_key(plan: Plan, sources: Sequence[Scenario | Channel]) -> str:
 def _run(calls: Iterator[Callable[[], Outcome]], schemes: list[Scheme], jobs: int, scheduler: Any) -> Any:
     if scheduler is not None:
         return on_cluster(calls, scheduler)
-    # A tiny problem first, so that the kernels are compiled once and not in every worker.
-    tiny = draw_trial(Scenario(n_antennas=1, n_users=1, n_elements=1, block_length=1), PSK(2))
     for scheme in schemes:
-        if scheme.built_in and not scheme.options.keys() & {"theta", "theta0"}:
-            with warnings.catch_warnings(action="ignore", category=DesignWarning):
-                scheme.design(tiny.channel, tiny.symbols, PSK(2), 1.0, theta0=tiny.theta0, noise_power=1.0)
+        warm_up(scheme)  # once here, and not in every worker
     return on_cores(calls, jobs, fingerprint([scheme.base for scheme in schemes if jobs > 1 and not scheme.built_in]))
 
 

@@ -55,6 +55,14 @@ def draw_trial(
     return Trial(channel, symbols, random_phases(_stream(seed, index, _START), channel.n_elements))
 
 
+def warm_up(scheme: Scheme) -> None:
+    """Compile or load a built-in scheme's kernels, by solving a tiny problem."""
+    if scheme.built_in and not scheme.options.keys() & {"theta", "theta0"}:
+        channel, symbols, theta0 = draw_trial(Scenario(n_antennas=1, n_users=1, n_elements=1, block_length=1), "bpsk")
+        with warnings.catch_warnings(action="ignore", category=DesignWarning):
+            scheme.design(channel, symbols, "bpsk", 1.0, theta0=theta0, noise_power=1.0)
+
+
 class Record(NamedTuple):
     """What is kept of a design: enough for its error rates at any noise power."""
 

@@ -33,7 +33,7 @@ def diagnose(design: Design, power: float, eta: float | None = None, rescaled: b
         if rescaled:
             reach *= PAPER_GAIN / design.channel.user_gains.min() * np.sqrt(PAPER_POWER / power)
         off_scale = not rescaled and is_off_scale(design.channel, power)
-        remedy = f"Try {'rescale=True with the usual η' if off_scale else f'eta={reach / 10:.1g}'}, or method='joint'."
+        remedy = f"Try {'rescale=True with the usual η' if off_scale else f'eta={reach / 5:.1g}'}, or method='joint'."
         if not 3e-3 * reach < eta < 0.5 * reach:
             size = "large" if eta >= 0.5 * reach else "small"
             return (

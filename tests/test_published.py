@@ -1,0 +1,77 @@
+"""The published figures, the README and the stored notebooks agree with the code and with each other."""
+
+import io
+import json
+import re
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+from scripts.publish import recompute_slice
+from slpirs.presentation import figures
+from slpirs.presentation.style import SCHEMES
+from slpirs.simulation.statistics import crossings
+
+from .helpers import ROOT, db
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_first_trials_of_the_published_run_come_out_again():
+    """Another CPU rounds differently, which can send a single trial to a neighbouring local optimum."""
+    fresh = recompute_slice(json.loads((ROOT / "figures/run.json").read_text())["seed"], jobs=1)
+    stored = pd.read_csv(ROOT / "figures/data/slice.csv", index_col=list(fresh.index.names))
+    assert stored.index.equals(fresh.index)
+    for column, typical in (("margin", 0.02), ("trial_ber", 0.3)):  # dB
+        change = abs(db(abs(fresh[column] / stored[column]))).groupby(["constellation", "scheme"])
+        assert change.median().max() < typical, "the solvers have changed: run `make paper`"
+    assert abs(db(abs(fresh["margin"] / stored["margin"]))).max() < 1.5
+
+
+@pytest.mark.parametrize("stem", figures.STEMS)
+def test_each_picture_is_drawn_from_its_table_of_5000_trials(stem):
+    table, redrawn = figures.published_table(stem), io.BytesIO()
+    assert set(table["trials"]) == {5000} and not table.isna().any(axis=None)
+    figures.draw(stem, table).savefig(redrawn, dpi=200)
+    ours, published = (
+        np.asarray(Image.open(file).convert("RGB").reduce(4), int) for file in (redrawn, ROOT / f"figures/{stem}.png")
+    )
+    assert np.mean(abs(ours - published) > 60) < 2e-4
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/reproduction.md"])
+def test_the_quoted_noise_levels_agree_with_the_tables(page):
+    text = (ROOT / page).read_text(encoding="utf-8").replace("−", "-")
+    for column, stem in enumerate(figures.BER_STEMS.values()):
+        for scheme, rows in figures.published_table(stem).groupby("scheme"):
+            cells = re.search(rf"^\| {re.escape(SCHEMES[scheme].label)} \|(.*)", text, re.MULTILINE)[1].split("|")
+            measured = crossings(rows["ber"].to_numpy()[None], rows["noise_dbw"].to_numpy(), 1e-3)[0]
+            assert float(cells[column].split()[0]) == pytest.approx(measured, abs=0.051)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
+    exec(code, {"__name__": "__main__"})
+    printed = capsys.readouterr().out
+    assert " dB" in printed and "nan" not in printed
+
+
+def test_links_lead_somewhere():
+    for page in [*PAGES, *ROOT.glob("notebooks/*.ipynb")]:
+        for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_are_stored_executed_and_clean(path):
+    notebook = nbformat.read(path, 4)
+    cells = [c for c in notebook.cells if c.cell_type == "code" and "skip-execution" not in c.metadata.get("tags", [])]
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert all(cell.execution_count and set(cell.metadata) <= {"tags"} for cell in cells), "run `make notebooks`"
+    assert any("image/png" in output.get("data", {}) for output in outputs) and "widgets" not in notebook.metadata
+    assert not any(output.get("name") == "stderr" or re.search(r"/\w+/", output.get("text", "")) for output in outputs)
