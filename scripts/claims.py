@@ -115,9 +115,14 @@ def acceleration():
 def units():
     rows = []
     for name in studies.READINGS:
-        bers, gains = zip(*(studies.reading(c, name) for c in BOTH), strict=True)
-        rows.append((name, *(f"{ber:.1e}" if ber > 1e-99 else "0" for ber in bers), *(f"{gain:.1f}" for gain in gains)))
-    return table(("Reading", *(f"BER, {c}" for c in BOTH), *(f"IRS gain (dB), {c}" for c in BOTH)), rows)
+        bers, failed, gains = zip(*(studies.reading(c, name) for c in BOTH), strict=True)
+        cells = (
+            (f"{x:.1e}" if x > 1e-99 else "0" for x in bers),
+            map("{:.0%}".format, failed),
+            map("{:.1f}".format, gains),
+        )
+        rows.append((name, *map("<br>".join, cells)))
+    return table(("Reading (QAM above, PSK below)", "BER", "No positive margin", "Gain of the IRS (dB)"), rows)
 
 
 def main():

@@ -138,9 +138,9 @@ def decades_by_elements(constellation):
 
 
 def reading(constellation, name):
-    """Algorithm 1's BER at the noise of Fig. 5, and the IRS's best gain at BER 1e-3, in these units."""
+    """Algorithm 1's BER at the noise of Fig. 5 and its share of failed designs, and the IRS's best gain."""
     changes, shift = READINGS[name]
     schemes = ["slp", "slp-irs", "slp-irs-joint"]
     result = run(constellation, schemes, np.arange(-160, -39, 2.5), SIDE, **changes)
     point = result.sel(scheme="slp-irs", noise_dbw=PAPER_NOISE[constellation] + shift)
-    return point["ber"].item(), slpirs.gap_db(result, "slp-irs-joint", "slp")
+    return point["ber"].item(), (point["margin"] <= 0).mean().item(), slpirs.gap_db(result, "slp-irs-joint", "slp")
