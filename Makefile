@@ -3,7 +3,7 @@ PYTHON ?= python3
 RUN := .venv/bin/python
 READY := .venv/ready
 
-.PHONY: figures lab test paper claims notebooks benchmarks
+.PHONY: figures lab test lint pytest nbval paper claims notebooks benchmarks
 
 figures: $(READY)  # Figs. 2 to 5 at 100 trials, into output/
 	$(RUN) -m slpirs reproduce
@@ -11,11 +11,17 @@ figures: $(READY)  # Figs. 2 to 5 at 100 trials, into output/
 lab: $(READY)  # JupyterLab, on the index
 	$(RUN) -m slpirs lab
 
-test: $(READY)
+test: lint pytest nbval
+
+lint: $(READY)
 	$(RUN) -m ruff check
 	$(RUN) -m ruff format --check
 	$(RUN) -m mypy
+
+pytest: $(READY)
 	$(RUN) -m pytest
+
+nbval: $(READY)
 	$(RUN) -m pytest --nbval --nbval-current-env notebooks
 
 paper: $(READY)  # the published figures at 5,000 trials; resumes if it is stopped

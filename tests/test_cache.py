@@ -110,6 +110,11 @@ def test_any_edit_that_a_function_can_see_changes_its_fingerprint(edit):
     assert defined(CELL) == defined("\n# moved down\n" + CELL) != defined(CELL.replace(*edit))
 
 
+def test_a_web_of_helpers_is_walked_once():
+    web = "".join(f"def f{n}(): return f{n + 1}() + f{n + 2}()\n" for n in range(2000)) + "scheme = f0"
+    assert defined(web) == defined(web) != defined(web.replace("f2000() + ", "f2000() - "))
+
+
 def test_a_reloaded_module_reaches_the_workers(tmp_path, monkeypatch):
     text = "import slpirs\ndef mine(c, s, k, p): return slpirs.precode(c, s, k, p / {})"
     (tmp_path / "edited_scheme.py").write_text(text.format(1))

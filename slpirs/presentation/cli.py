@@ -7,7 +7,6 @@ import sys
 
 from ..version import __version__
 
-INDEX = "notebooks/00_explore.ipynb"
 _LAB_OPTIONS = ("port", "ip", "browser")
 
 
@@ -53,20 +52,9 @@ def _reproduce(args: argparse.Namespace) -> None:
 
 
 def _lab(args: argparse.Namespace, options: list[str]) -> None:
-    from jupyterlab.labapp import main as jupyterlab
+    from .lab import open_lab
 
-    from . import bundle
-
-    folder, given = args.folder, vars(args)
-    options = [*options, *(f"--{name}={given[name]}" for name in _LAB_OPTIONS if given[name])]
-    root, kept = (
-        (bundle.ROOT, []) if folder is None and bundle.IS_CHECKOUT else bundle.copy_to(folder or "slpirs-notebooks")
-    )
-    for path in kept:
-        print(f"Kept your version of {path}; delete it to get the original.", file=sys.stderr)
-    if hasattr(os, "geteuid") and os.geteuid() == 0:  # usual in a container, where JupyterLab would refuse to start
-        options = ["--allow-root", *options]
-    jupyterlab([f"--ServerApp.root_dir={root.resolve()}", f"--LabApp.default_url=/lab/tree/{INDEX}", *options])
+    open_lab(args.folder, options + [f"--{name}={value}" for name in _LAB_OPTIONS if (value := getattr(args, name))])
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -79,7 +67,10 @@ def main(argv: list[str] | None = None) -> int:
     if others and args.command != "lab":
         parser.error(f"unrecognized arguments: {' '.join(others)} (see slpirs reproduce --help)")
     try:
-        _lab(args, others) if args.command == "lab" else _reproduce(args)
+        if args.command == "lab":
+            _lab(args, others)
+        else:
+            _reproduce(args)
     except (ValueError, TypeError, OSError) as error:
         print(f"slpirs: error: {error}", file=sys.stderr)
         return 1

@@ -7,7 +7,8 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -27,10 +28,27 @@ _UNSTABLE = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnam
 
 def fingerprint(*values: Any) -> str:
     """Return a hash that changes with the values, and is the same in another process."""
-    digest = hashlib.sha256()
-    for part in _parts(values, ()):
-        data = part if isinstance(part, bytes) else part.encode(errors="replace")
-        digest.update(len(data).to_bytes(8) + data)
+    return _hashed(values, {})
+
+
+def _hashed(root: Any, seen: dict[int, tuple[int, Any]]) -> str:
+    """Walk all that `root` refers to. `seen` numbers the objects met, so that each is described once."""
+    digest, stack = hashlib.sha256(), [root]
+    while stack:
+        value = stack.pop()
+        if isinstance(value, bytes):
+            data = value
+        elif value is None or isinstance(value, int | float | complex | str | np.generic):
+            data = repr(value).encode()
+        elif id(value) in seen:
+            data = b"object %d" % seen[id(value)][0]
+        else:
+            if not isinstance(value, tuple | frozenset):  # whether equal constants are one object is chance
+                seen[id(value)] = len(seen), value
+            parts = list(_parts(value, seen))
+            data = b"%d parts" % len(parts)
+            stack += parts
+        digest.update(type(value).__qualname__.encode() + len(data).to_bytes(8) + data)
     return digest.hexdigest()[:32]
 
 
@@ -78,46 +96,35 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
                 yield _source(spec.origin if spec else None)
 
 
-def _parts(value: Any, path: tuple[int, ...]) -> Iterator[str | bytes]:
-    """Yield a description of `value`. `path` holds the objects that contain it, to stop at cycles."""
-    yield type(value).__qualname__
-    if id(value) in path:
-        return
-    inner: Any = ()
-    if value is None or isinstance(value, int | float | complex | str | np.generic):
-        yield repr(value)
-    elif isinstance(value, bytes):
-        yield value
-    elif isinstance(value, np.ndarray) and value.dtype != object:
-        yield from (f"{value.dtype}{value.shape}", value.tobytes())
-    elif isinstance(value, set | frozenset):
-        inner = sorted(repr(list(_parts(item, (*path, id(value))))) for item in value)
-    elif type(value) in (tuple, list, dict):
-        yield str(len(value))
-        inner = value.items() if isinstance(value, dict) else value
-    elif isinstance(value, CodeType):
-        inner = value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable
-    elif isinstance(value, ModuleType):
-        inner = value.__name__, _library(value.__name__), _source(getattr(value, "__file__", None))
-    elif isinstance(value, FunctionType):
-        version = _library(value.__globals__.get("__name__"))
-        inner = (
-            _function_parts(value)
-            if version is None
-            else (value.__name__, version, _source(value.__code__.co_filename), _cells(value))
-        )
-    elif isinstance(value, type):
-        version = _library(value.__module__)
-        own = {key: item for key, item in vars(value).items() if key not in _UNSTABLE} if version is None else None
-        inner = value.__qualname__, version, own, value.__bases__ if version is None else None
-    else:
-        inner = _state(value)
-    for item in inner:
-        yield from _parts(item, (*path, id(value)))
-
-
 def _cells(function: FunctionType) -> list[Any]:
-    return [cell.cell_contents for cell in function.__closure__ or () if "empty>" not in repr(cell)]
+    contents = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # not assigned yet
+            contents.append(cell.cell_contents)
+    return contents
+
+
+def _parts(value: Any, seen: dict[int, tuple[int, Any]]) -> Iterable[Any]:
+    """Return what `value` is made of."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
+    if isinstance(value, set | frozenset):
+        return sorted(_hashed(item, dict(seen)) for item in value)
+    if type(value) in (tuple, list, dict):
+        return value.items() if isinstance(value, dict) else value
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable
+    if isinstance(value, ModuleType):
+        return value.__name__, _library(value.__name__), _source(getattr(value, "__file__", None))
+    if isinstance(value, FunctionType):
+        if (version := _library(value.__globals__.get("__name__"))) is None:
+            return _function_parts(value)
+        return value.__name__, version, _source(value.__code__.co_filename), _cells(value)
+    if isinstance(value, type):
+        if (version := _library(value.__module__)) is None:
+            return value.__bases__, {key: item for key, item in vars(value).items() if key not in _UNSTABLE}
+        return value.__qualname__, version
+    return _state(value)
 
 
 def _state(value: Any) -> list[Any]:
@@ -126,8 +133,8 @@ def _state(value: Any) -> list[Any]:
         return [value.__func__, value.__self__]
     if isinstance(value, property | cached_property):
         return [value.fget if isinstance(value, property) else value.func]
-    if callable(wrapped := getattr(value, "__wrapped__", None)):  # lru_cache, numba.njit, staticmethod
-        return [wrapped]
+    if _library(type(value).__module__) is not None and callable(wrapped := getattr(value, "__wrapped__", None)):
+        return [wrapped]  # lru_cache, numba.njit, staticmethod
     try:
         reduced = value.__reduce_ex__(4)
     except Exception:  # a lock, an open file: nothing that holds a setting

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,11 +25,10 @@ from ..model.design import DesignWarning
 from ..model.scenario import Scenario
 from ..model.units import dbw_to_mw
 from ..solvers.linear import check_load
-from ..version import __version__
 from .cache import Cache
+from .dataset import labelled, settings
 from .fingerprint import fingerprint
 from .schemes import PAPER_SCHEMES, Scheme, as_schemes
-from .statistics import rate_interval
 from .trials import CODE, Outcome, Plan, Task, run_trial, warm_up
 from .workers import checked_jobs, on_cluster, on_cores
 
@@ -124,8 +123,8 @@ def simulate(
                 histories[outcome.trial] = outcome.histories
             bar.update()
 
-    result = _dataset(plan, noise, rates, histories)
-    result.attrs = _settings(plan, setting, None if isinstance(scenario, Scenario) else sources, trials, eta)
+    result = labelled(plan, noise, rates, histories)
+    result.attrs = settings(plan, setting, None if isinstance(scenario, Scenario) else sources, trials, eta)
     _warn_of_failed_designs(plan, failed, trials)
     return result
 
@@ -182,36 +181,6 @@ def _run(calls: Iterator[Callable[[], Outcome]], schemes: list[Scheme], jobs: in
     for scheme in schemes:
         warm_up(scheme)  # once here, and not in every worker
     return on_cores(calls, jobs, fingerprint([scheme.base for scheme in schemes if jobs > 1 and not scheme.built_in]))
-
-
-def _dataset(plan: Plan, noise_dbw: RealArray, rates: RealArray, histories: list[list[RealArray]]) -> xr.Dataset:
-    ber, ser, margin = rates
-    axes = "scheme", "noise_dbw", "trial"
-    low, high = rate_interval(ber)
-    means = {"ber": ber.mean(axis=-1), "ber_low": low, "ber_high": high, "ser": ser.mean(axis=-1)}
-    result = xr.Dataset(
-        {name: (axes[:2], values) for name, values in means.items()}
-        | {"trial_ber": (axes, ber), "margin": (axes, margin)},
-        {"scheme": [scheme.name for scheme in plan.schemes], "noise_dbw": noise_dbw, "trial": np.arange(ber.shape[-1])},
-    )
-    if histories:  # a run that stopped early stays at its last value, and a design without rounds at −margin
-        rounds = max(max(len(history) for trial in histories for history in trial), 1)
-        table = np.repeat(-margin[:, -1, :, None], rounds, axis=-1)
-        for index, trial in enumerate(histories):
-            for row, history in enumerate(trial):
-                if len(history):
-                    table[row, index] = np.pad(history, (0, rounds - len(history)), "edge")
-        result = result.assign(history=(("scheme", "trial", "round"), table)).assign_coords(round=np.arange(rounds) + 1)
-    return result
-
-
-def _settings(plan: Plan, setting: Scenario, channels: list[Channel] | None, trials: int, eta: float) -> dict[str, Any]:
-    fields = {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(setting).items()}
-    if channels:
-        fields = {name: fields[name] for name in ("n_antennas", "n_users", "n_elements", "block_length", "power_dbm")}
-        fields |= {"channels": len(channels), "channels_digest": fingerprint(channels)}
-    run = {"constellation": str(plan.constellation), "trials": trials, "seed": plan.seed, "eta": float(eta)}
-    return run | fields | {"csi_error": plan.csi_error, "schemes": repr(plan.schemes), "slpirs_version": __version__}
 
 
 def _warn_of_failed_designs(plan: Plan, counts: np.ndarray, trials: int) -> None:
