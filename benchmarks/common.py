@@ -7,7 +7,7 @@ import numpy as np
 import slpirs
 
 CONSTELLATIONS = slpirs.QAM(16), slpirs.PSK(8)
-SEED = 2026  # not used while the solvers were tuned
+SEED = 2026  # not used to choose any solver's constants
 
 
 def problem(constellation, index, **scenario):

@@ -25,10 +25,10 @@ def test_the_first_trials_of_the_published_run_come_out_again():
     fresh = recompute_slice(json.loads((ROOT / "figures/run.json").read_text())["seed"], jobs=1)
     stored = pd.read_csv(ROOT / "figures/data/slice.csv", index_col=list(fresh.index.names))
     assert stored.index.equals(fresh.index)
-    for column, typical in (("margin", 0.02), ("trial_ber", 0.3)):  # dB
-        change = abs(db(abs(fresh[column] / stored[column]))).groupby(["constellation", "scheme"])
-        assert change.median().max() < typical, "the solvers have changed: run `make paper`"
-    assert abs(db(abs(fresh["margin"] / stored["margin"]))).max() < 1.5
+    change = abs(db(abs(fresh / stored))).groupby(["constellation", "scheme"])  # dB
+    advice = "the solvers have changed: run `make paper`"
+    assert change["margin"].median().max() < 0.02 and change["trial_ber"].median().max() < 0.3, advice
+    assert change["margin"].quantile(0.8).max() < 0.05 and change["margin"].max().max() < 1.5, advice
 
 
 @pytest.mark.parametrize("stem", figures.STEMS)

@@ -115,6 +115,8 @@ def published_table(stem: str) -> pd.DataFrame:
 
 def beside_published(picture: Picture, stem: str) -> Shown:
     """Return one image with this run's picture first, and the published one to its right or below it."""
+    if not figure_files(bundle.folder("figures"), stem)[2].exists():  # `make paper` can start from nothing
+        return Shown(picture.png())
     ours = Image.open(io.BytesIO(picture.png()))
     published = Image.open(io.BytesIO(draw(stem, published_table(stem)).png()))
     corner = (0, ours.height + 20) if ours.width > 700 else (ours.width + 20, 0)
