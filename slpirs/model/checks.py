@@ -112,16 +112,19 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
     return value
 
 
+def parameter_names(owner: str, given: Collection[str], valid: Collection[str]) -> None:
+    """Refuse an unknown keyword, and list the valid ones."""
+    if unknown := sorted(set(given) - set(valid)):
+        raise TypeError(f"unknown {owner} parameter {unknown[0]!r}; the valid ones are {', '.join(valid)}")
+
+
 def keywords(function: Callable[Arguments, Kind]) -> Callable[Arguments, Kind]:
     """Make a function list its parameters when it is given an unknown one."""
     valid = inspect.signature(function).parameters
 
     @functools.wraps(function)
     def checked(*args: Arguments.args, **options: Arguments.kwargs) -> Kind:
-        if unknown := sorted(options.keys() - valid):
-            raise TypeError(
-                f"unknown {function.__name__} parameter {unknown[0]!r}; the valid ones are {', '.join(valid)}"
-            )
+        parameter_names(function.__name__, options, valid)
         return function(*args, **options)
 
     return checked

@@ -39,9 +39,7 @@ class Scenario:
     rician_bs_user: float = 0.0
 
     def __new__(cls, **settings: Any) -> "Scenario":
-        valid = [field.name for field in fields(cls)]
-        if unknown := sorted(set(settings) - set(valid)):
-            raise TypeError(f"unknown Scenario parameter {unknown[0]!r}; the valid ones are {', '.join(valid)}")
+        checks.parameter_names("Scenario", settings, [field.name for field in fields(cls)])
         return super().__new__(cls)
 
     def __post_init__(self) -> None:

@@ -18,9 +18,9 @@ class Screen:
         self.status = widgets.HTML().add_class("slpirs-status")
 
     @contextmanager
-    def busy(self, message: str = "Working …") -> Iterator[None]:
-        """Show the message while the block runs. An error is shown in its place, where a callback would hide it."""
-        self.status.value = f"<i>{message}</i>"
+    def busy(self) -> Iterator[None]:
+        """Say that it is busy while the block runs. An error is shown in its place, where a callback would hide it."""
+        self.status.value = "<i>Working …</i>"
         try:
             yield
             self.status.value = ""

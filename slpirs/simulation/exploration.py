@@ -2,17 +2,18 @@
 
 import time
 import warnings
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.checks import RealArray
+from ..model.constellation import as_constellation
 from ..model.design import Design, DesignWarning
 from ..model.scenario import Scenario
 from ..model.units import dbw_to_mw
 from ..solvers.diagnosis import diagnose
-from .schemes import as_schemes
+from .schemes import Scheme, as_schemes
 from .trials import draw_trial, warm_up
 
 NOISE_RANGE = (-80, -35)  # dBW
@@ -46,14 +47,19 @@ class Solved(NamedTuple):
     fault: str | None
 
 
+@cache
+def _warm_up(name: str) -> None:
+    warm_up(Scheme(name))
+
+
 @lru_cache(512)
 def _solved(view: View) -> Solved:
     scenario, (scheme,) = Scenario(n_elements=view.n_elements), as_schemes(view.scheme, view.eta)
     channel, symbols, theta0 = draw_trial(scenario, view.constellation, index=view.trial)
-    warm_up(scheme)  # so that the time is the solve's alone
+    _warm_up(view.scheme)  # so that the time is the solve's alone
     offers, start = {"theta0": theta0, "noise_power": float(dbw_to_mw(view.noise_dbw))}, time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
-        design = scheme.design(channel, symbols, view.constellation, scenario.power, **offers)
+        design = scheme.design(channel, symbols, as_constellation(view.constellation), scenario.power, **offers)
     seconds = time.perf_counter() - start
     fault = diagnose(design, scenario.power, view.eta if view.scheme == "slp-irs" else None)
     if fault and scheme.depends_on_noise:

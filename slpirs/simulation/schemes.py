@@ -100,7 +100,7 @@ class Scheme:
         return "noise_power" in self._offered
 
     def design(
-        self, channel: Channel, symbols: ComplexArray, constellation: Any, power: float, **offers: Any
+        self, channel: Channel, symbols: ComplexArray, constellation: Constellation, power: float, **offers: Any
     ) -> Design:
         """Run the scheme, and hold a function of the user's to the constraints."""
         offered = {key: offers[key] for key in self._offered}

@@ -13,7 +13,7 @@ from .. import progress
 from ..model import checks
 from ..model.channel import Channel, random_phases
 from ..model.checks import ComplexArray, RealArray
-from ..model.constellation import Constellation, as_constellation
+from ..model.constellation import PSK, Constellation, as_constellation
 from ..model.design import DesignWarning
 from ..model.scenario import Scenario
 from ..solvers.diagnosis import margin_floor
@@ -58,9 +58,9 @@ def draw_trial(
 def warm_up(scheme: Scheme) -> None:
     """Compile or load a built-in scheme's kernels, by solving a tiny problem."""
     if scheme.built_in and not scheme.options.keys() & {"theta", "theta0"}:
-        channel, symbols, theta0 = draw_trial(Scenario(n_antennas=1, n_users=1, n_elements=1, block_length=1), "bpsk")
+        channel, symbols, theta0 = draw_trial(Scenario(n_antennas=1, n_users=1, n_elements=1, block_length=1), PSK(2))
         with warnings.catch_warnings(action="ignore", category=DesignWarning):
-            scheme.design(channel, symbols, "bpsk", 1.0, theta0=theta0, noise_power=1.0)
+            scheme.design(channel, symbols, PSK(2), 1.0, theta0=theta0, noise_power=1.0)
 
 
 class Record(NamedTuple):

@@ -6,7 +6,7 @@ from ..model.checks import ComplexArray
 from ..model.design import Design
 from .linear import separates_users, zero_force
 from .problem import Problem
-from .rescaling import PAPER_GAIN, PAPER_POWER, is_off_scale
+from .rescaling import is_off_scale, scale_factors
 
 
 def margin_floor(h: ComplexArray, power: float) -> float:
@@ -31,7 +31,7 @@ def diagnose(design: Design, power: float, eta: float | None = None, rescaled: b
         fault = f"The design's margin, {design.margin:.2g}, is over 20 dB below that of zero forcing."
     if eta is not None:
         if rescaled:
-            reach *= PAPER_GAIN / design.channel.user_gains.min() * np.sqrt(PAPER_POWER / power)
+            reach /= np.prod(scale_factors(design.channel, power))
         off_scale = not rescaled and is_off_scale(design.channel, power)
         remedy = f"Try {'rescale=True with the usual η' if off_scale else f'eta={reach / 5:.1g}'}, or method='joint'."
         if not 3e-3 * reach < eta < 0.5 * reach:

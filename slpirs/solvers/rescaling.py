@@ -16,15 +16,20 @@ from .problem import Problem
 PAPER_GAIN, PAPER_POWER = 0.25, 100.0  # the weakest user's typical gain in the paper's scenario, and P in mW
 
 
+def scale_factors(channel: Channel, power: float) -> tuple[float, float]:
+    """Return the channel's gain and the signal's amplitude, as multiples of the paper's."""
+    return channel.user_gains.min() / PAPER_GAIN, np.sqrt(power / PAPER_POWER)
+
+
 def is_off_scale(channel: Channel, power: float) -> bool:
     """Return whether the gain or the power is more than 20 dB from the paper's."""
-    return not (0.1 < channel.user_gains.min() / PAPER_GAIN < 10 and 0.01 < power / PAPER_POWER < 100)
+    return not all(0.1 < factor < 10 for factor in scale_factors(channel, power))
 
 
 def at_paper_scale(problem: Problem, solver: Callable[[Problem], Design]) -> Design:
     """Solve with the gain and the power brought to the paper's, and return the design in the caller's units."""
-    channel, amplitude = problem.channel, np.sqrt(problem.power / PAPER_POWER)
-    gain = channel.user_gains.min() / PAPER_GAIN
+    channel = problem.channel
+    gain, amplitude = scale_factors(channel, problem.power)
     scaled = Channel(channel.direct / gain, channel.bs_to_irs / gain, channel.irs_to_user)
     design, unit = solver(replace(problem, channel=scaled, power=PAPER_POWER)), gain * amplitude
     spacing = None if design.spacing is None else design.spacing * unit
