@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import slpirs
-from slpirs.presentation.style import SCHEMES
+from slpirs.plotting.style import SCHEMES
 
 from . import studies
 

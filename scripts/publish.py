@@ -9,7 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 import slpirs
-from slpirs.presentation import bundle, figures
+from slpirs.files import bundle
+from slpirs.plotting import figures
 
 SLICE_TRIALS = 8
 

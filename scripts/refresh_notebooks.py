@@ -6,7 +6,7 @@ import sys
 import nbformat
 from nbclient import NotebookClient
 
-from slpirs.presentation import bundle
+from slpirs.files import bundle
 
 
 def refresh(path):

@@ -14,18 +14,18 @@ from .version import __version__
 if TYPE_CHECKING:
     from .files.channels import load_channels
     from .files.results import load_result, save_result
-    from .presentation.explorer import explore
     from .simulation.cache import CacheWarning
     from .simulation.schemes import Scheme
     from .simulation.statistics import Estimate, gap_db, noise_at_ber
     from .simulation.study import TrialError, simulate
     from .simulation.trials import draw_trial
+    from .teaching.explorer import explore
 
 # These load on first use, so that a process that only solves does not wait for xarray, h5py or matplotlib.
 _LAZY = {
     "files.channels": ("load_channels",),
     "files.results": ("load_result", "save_result"),
-    "presentation.explorer": ("explore",),
+    "teaching.explorer": ("explore",),
     "simulation.cache": ("CacheWarning",),
     "simulation.schemes": ("Scheme",),
     "simulation.statistics": ("Estimate", "gap_db", "noise_at_ber"),

@@ -2,7 +2,7 @@
 
 import sys
 
-from .presentation.cli import main
+from .commands.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import slpirs
-from slpirs.presentation.cli import main
+from slpirs.commands.cli import main
 from slpirs.simulation import workers
 
 from .helpers import SMALL

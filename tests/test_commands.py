@@ -8,8 +8,10 @@ import pandas as pd
 import papermill
 import pytest
 
-from slpirs.presentation import bundle, figures, parameters
-from slpirs.presentation.cli import main
+from slpirs.commands import parameters
+from slpirs.commands.cli import main
+from slpirs.files import bundle
+from slpirs.plotting import figures
 
 from .helpers import PSK8, QAM16, ROOT
 from .test_files import example, write

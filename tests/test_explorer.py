@@ -6,9 +6,9 @@ import pytest
 from PIL import Image
 
 import slpirs
-from slpirs.presentation import sliders
-from slpirs.presentation.style import SCHEMES
+from slpirs.plotting.style import SCHEMES
 from slpirs.simulation import exploration
+from slpirs.teaching import sliders
 
 from .browser import CHROMIUM, explorer_in_lab
 

@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 
 from scripts.publish import recompute_slice
-from slpirs.presentation import figures
-from slpirs.presentation.style import SCHEMES
+from slpirs.plotting import figures
+from slpirs.plotting.style import SCHEMES
 from slpirs.simulation.statistics import crossings
 
 from .helpers import ROOT, db

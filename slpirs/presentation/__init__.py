@@ -1,1 +1,1 @@
-"""What people see and type: figures, sliders, notebook parameters and the command line."""
+"""The module paths of release 1.0, which copies of its notebooks import. Each passes on the names of its new place."""

@@ -1,0 +1,1 @@
+"""The `slpirs` command and its subcommands."""

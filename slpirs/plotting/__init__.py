@@ -1,0 +1,1 @@
+"""Results as pictures: `plot`, the published figures, and the look of each scheme."""
