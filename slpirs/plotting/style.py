@@ -3,11 +3,16 @@
 import io
 from typing import Any, NamedTuple
 
+import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from PIL import Image
 
 # Okabe and Ito's colours suit colour-blind readers; markers and dashes keep the curves apart in grey.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "0.35"
+BROWN, VIOLET = "#8C510A", "#5E3C99"
+SCREEN_DPI = 90  # CSS pixels to the inch
 NOISE_LABEL, BER_LABEL = "Noise power σ² (dBW)", "Bit error rate"
 
 
@@ -21,15 +26,19 @@ class Look(NamedTuple):
     markerfacecolor: str = "white"
 
 
+# The paper's four schemes have open markers, and those that this project adds have filled ones.
 SCHEMES = {
     "zf": Look("ZF, no IRS", GREY, "v", ":"),
     "slp": Look("SLP, no IRS", ORANGE, "s", "--"),
     "olb-irs": Look("OLB-IRS", GREEN, "^", "-."),
-    "slp-irs": Look("SLP-IRS, Algorithm 1", BLUE, "o", "-"),
-    "zf-irs": Look("ZF-IRS (not in the paper)", PURPLE, "X", (0, (1, 1)), PURPLE),
-    "slp-irs-joint": Look("SLP-IRS, joint (not in the paper)", RED, "D", (0, (6, 1.5)), RED),
+    "slp-irs": Look("SLP-IRS, Alg. 1, random start", BLUE, "o", "-"),
+    "zf-irs": Look("ZF-IRS", PURPLE, "X", (0, (1, 1)), PURPLE),
+    "mmse-irs": Look("MMSE-IRS", BROWN, "P", (0, (3, 1, 1, 1, 1, 1)), BROWN),
+    "slp-irs-warm": Look("SLP-IRS, Alg. 1, warm start", SKY, "o", (0, (3, 1)), SKY),
+    "slp-irs-joint": Look("SLP-IRS, joint", RED, "D", (0, (6, 1.5)), RED),
+    "slp-irs-ber": Look("SLP-IRS, minimum BER", VIOLET, "*", "-", VIOLET),
 }
-_OTHERS = [("black", "P", "-"), (SKY, "*", "--"), ("#8C510A", "<", "-."), ("#5E3C99", ">", ":"), ("#7F8C00", "p", "-")]
+_OTHERS = [("black", "P", "-"), ("teal", "*", "--"), ("#B2182B", "<", "-."), ("#7F8C00", ">", ":"), ("0.6", "p", "-")]
 
 
 def looks(names: Any) -> dict[str, dict[str, Any]]:
@@ -40,16 +49,24 @@ def looks(names: Any) -> dict[str, dict[str, Any]]:
 
 
 class Picture(Figure):
-    """A matplotlib figure that shows itself in a notebook."""
+    """A matplotlib figure that shows itself in a notebook: sharp on a dense screen, and opaque for a dark theme."""
 
-    def png(self) -> bytes:
-        """Return the picture at screen size."""
-        file = io.BytesIO()
-        self.savefig(file, format="png", dpi=90, metadata={"Software": None})
+    @property
+    def screen_width(self) -> int:
+        """The width at which to show it, in CSS pixels."""
+        return round(self.get_figwidth() * SCREEN_DPI)
+
+    def png(self, density: float = 1) -> bytes:
+        """Return the picture with `density` pixels to each CSS pixel; 2 is sharp on a dense screen."""
+        file, paper = io.BytesIO(), to_rgb(self.get_facecolor())
+        with matplotlib.rc_context({"savefig.bbox": "standard", "savefig.transparent": False}):
+            self.savefig(file, format="png", dpi=SCREEN_DPI * density, facecolor=paper, metadata={"Software": None})
         return file.getvalue()
 
-    def _repr_png_(self) -> bytes:
-        return self.png()
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        file = io.BytesIO()  # a palette makes the copy that a notebook stores a third of the size
+        Image.open(io.BytesIO(self.png(2))).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(file, "png")
+        return file.getvalue(), {"width": self.screen_width}
 
     def __repr__(self) -> str:
         return "<Picture>"
