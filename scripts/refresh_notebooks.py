@@ -8,6 +8,17 @@ from nbclient import NotebookClient
 
 from slpirs.files import bundle
 
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def tidy(cell):
+    """Fold a cell that is tagged `hide-input`, and leave only the still picture of each widget."""
+    tags = cell.metadata.get("tags", [])
+    folded = {"jupyter": {"source_hidden": True}} if "hide-input" in tags else {}
+    cell.metadata = folded | ({"tags": tags} if tags else {})
+    for output in cell.get("outputs", []):
+        output.get("data", {}).pop(WIDGET, None)
+
 
 def refresh(path):
     notebook = nbformat.read(path, 4)
@@ -16,6 +27,8 @@ def refresh(path):
             cell.outputs, cell.execution_count = [], None
     options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
     NotebookClient(notebook, skip_cells_with_tag="skip-execution", **options).execute(cwd=path.parent)
+    for cell in notebook.cells:
+        tidy(cell)
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec, "language_info": {"name": "python"}}
     nbformat.write(notebook, path)
 
