@@ -1,6 +1,7 @@
 """The `slpirs` command."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -59,6 +60,8 @@ def _lab(args: argparse.Namespace, options: list[str]) -> None:
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # redirected on Windows it is cp1252, which has no η
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     # argparse takes a value such as -60,-55 or -1e-3 for an option, unless a space hides its dash.
     words = [f" {word}" if word[:1] == "-" and word[1:2].isdigit() else word for word in words]

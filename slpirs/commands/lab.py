@@ -6,6 +6,7 @@ import sys
 from jupyterlab.labapp import main as jupyterlab
 
 from ..files import bundle
+from .kernel import own_kernel
 
 INDEX = "notebooks/00_explore.ipynb"
 
@@ -19,4 +20,5 @@ def open_lab(folder: str | None, options: list[str]) -> None:
             print(f"Kept your version of {path}; delete it to get the original.", file=sys.stderr)
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # usual in a container, where JupyterLab would refuse to start
         options = ["--allow-root", *options]
-    jupyterlab([f"--ServerApp.root_dir={root.resolve()}", f"--LabApp.default_url=/lab/tree/{INDEX}", *options])
+    with own_kernel():
+        jupyterlab([f"--ServerApp.root_dir={root.resolve()}", f"--LabApp.default_url=/lab/tree/{INDEX}", *options])

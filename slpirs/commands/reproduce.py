@@ -23,6 +23,7 @@ from ..files.disk import replacing
 from ..model import checks
 from ..model.scenario import Scenario
 from . import parameters
+from .kernel import own_kernel
 
 FIGURE_NOTEBOOKS = ("04_ber_vs_noise", "05_convergence", "06_ber_vs_elements")
 _PACKAGES = ("slpirs", "numpy", "scipy", "numba", "clarabel", "xarray", "matplotlib", "papermill")
@@ -46,7 +47,7 @@ def reproduce(notebooks: list[str], settings: dict[str, Any]) -> list[Path]:
     """Run the notebooks, each with those of the settings that it takes. Return the files that were written."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
     paths = [notebook_path(name) for name in notebooks]
-    takes = {path: papermill.inspect_notebook(path) for path in paths}
+    takes = {path: papermill.inspect_notebook(_literal(path)) for path in paths}
     valid = sorted({"out_dir", "trials"}.union(*takes.values()))
     checked = {
         name: parameters.parse(checks.choice("parameter", name, valid), value) for name, value in settings.items()
@@ -57,23 +58,11 @@ def reproduce(notebooks: list[str], settings: dict[str, Any]) -> list[Path]:
     plain = {name: value for name, value in checked.items() if isinstance(value, int | float)}
     settings = settings | plain | {"out_dir": str(out)}
 
-    resumed, before, seconds = any(out.glob("cache/*/*.npz")), _files(out), {}
+    resumed, before, seconds = any(out.glob("cache/**/*.npz")), _files(out), {}
     for path in paths:
         progress.say(f"Running {path.stem} ...")
         start = time.perf_counter()
-        try:
-            papermill.execute_notebook(
-                path,
-                out / path.name,
-                {name: value for name, value in settings.items() if name in takes[path]},
-                progress_bar=False,
-                config=Config(KernelManager={"transport_encryption": "auto"}),
-                stderr_file=sys.stderr,
-            )
-        except papermill.PapermillExecutionError as error:
-            raise ValueError(f"{path.stem}: {error.evalue or error.ename} (see {out / path.name})") from None
-        except DeadKernelError:
-            raise OSError(f"{path.stem}: the kernel died, perhaps for lack of memory; run again to resume") from None
+        _execute(path, out / path.name, {name: value for name, value in settings.items() if name in takes[path]})
         seconds[path.stem] = round(time.perf_counter() - start, 1)
 
     record = {
@@ -93,6 +82,24 @@ def reproduce(notebooks: list[str], settings: dict[str, Any]) -> list[Path]:
     with replacing(out / "run.json") as file:
         file.write(json.dumps(record, indent=2).encode() + b"\n")
     return [path for path, written in _files(out).items() if before.get(path) != written]
+
+
+def _literal(path: Path) -> str:
+    """Return a path in a form that survives papermill, which applies str.format to it."""
+    return str(path).replace("{", "{{").replace("}", "}}")
+
+
+def _execute(notebook: Path, copy: Path, settings: dict[str, Any]) -> None:
+    config = Config(KernelManager={"transport_encryption": "auto"})
+    try:
+        with own_kernel():
+            papermill.execute_notebook(
+                _literal(notebook), _literal(copy), settings, progress_bar=False, config=config, stderr_file=sys.stderr
+            )
+    except papermill.PapermillExecutionError as error:
+        raise ValueError(f"{notebook.stem}: {error.evalue or error.ename} (see {copy})") from None
+    except DeadKernelError:
+        raise OSError(f"{notebook.stem}: the kernel died, perhaps for lack of memory; run again to resume") from None
 
 
 def _files(out: Path) -> dict[Path, tuple[int, int]]:

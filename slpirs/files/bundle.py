@@ -1,4 +1,4 @@
-"""The notebooks and published figures: inside the package in a wheel, beside it in a checkout."""
+"""The notebooks, published figures and docs: inside the package in a wheel, beside it in a checkout."""
 
 import shutil
 from pathlib import Path
@@ -8,7 +8,7 @@ from .disk import PathLike, replacing, writable_folder
 _PACKAGE = Path(__file__).parents[1]
 IS_CHECKOUT = not (_PACKAGE / "bundle").is_dir()
 ROOT = _PACKAGE.parent if IS_CHECKOUT else _PACKAGE / "bundle"
-_FILES = ("notebooks/*.ipynb", "figures/*.*", "figures/data/*.*")
+_FILES = ("notebooks/*.ipynb", "figures/*.*", "figures/data/*.*", "docs/*.md", "docs/*.png")
 
 
 def folder(name: str) -> Path:
