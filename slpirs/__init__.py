@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .model.channel import Channel
 from .model.constellation import PSK, QAM, Constellation, as_constellation
 from .model.design import Design, DesignWarning
+from .model.element import Element
 from .model.scenario import Scenario
 from .model.units import dbm_to_mw, dbw_to_mw
 from .solvers.api import linear_design, optimal_beamforming, precode, solve, trace_phases, zero_forcing
@@ -34,7 +35,8 @@ _LAZY = {
 }
 
 __all__ = [
-    "PSK", "QAM", "CacheWarning", "Channel", "Constellation", "Design", "DesignWarning", "Estimate", "Scenario",
+    "PSK", "QAM", "CacheWarning", "Channel", "Constellation", "Design", "DesignWarning", "Element",
+    "Estimate", "Scenario",
     "Scheme", "TrialError", "__version__", "as_constellation", "dbm_to_mw", "dbw_to_mw", "draw_trial", "explore",
     "gap_db", "linear_design", "load_channels", "load_result", "noise_at_ber", "optimal_beamforming", "precode",
     "save_result", "simulate", "solve", "trace_phases", "zero_forcing",
