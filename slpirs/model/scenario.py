@@ -11,12 +11,59 @@ from .channel import Channel, complex_normal
 from .checks import ComplexArray, RealArray
 from .units import dbm_to_mw
 
+Position = tuple[float, ...]  # (x, y) or (x, y, z)
+LINKS = ("bs_irs", "irs_user", "bs_user")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A random downlink. The defaults are the paper's setting; lengths are in metres.
+    """A random downlink. The defaults are the paper's setting, and `dataclasses.replace` changes any of them.
 
-    Each link is √L(d) (β LOS + √(1 − β²) NLOS), with the power gain L(d) = C₀ (d / D₀)^−α.
+    Each link is √L(d) (β LOS + √(1 − β²) NLOS), with the power gain L(d) = C₀ (d / D₀)^−α at the distance d, a line of
+    sight LOS whose entries have modulus 1, and independent CN(0, 1) entries in NLOS. Lengths are in metres.
+
+    Attributes:
+        n_antennas: N, at the base station.
+        n_users: K, with one antenna each.
+        n_elements: M, of the surface; 0 for none.
+        block_length: T, the symbol slots that share one setting of the surface.
+        power_dbm: P, the transmit power in dBm.
+        bs_position: (x, y) or (x, y, z) of the base station. A height that is left out is 0.
+        irs_position: The same for the surface.
+        user_centre: The same for the centre of the users' horizontal circle.
+        user_radius: That circle's radius.
+        user_layout: "circle" draws each user uniformly on the circumference, and "disc" anywhere inside.
+        reference_gain_db: C₀ in dB. The paper's is +20; a physical one is near −30.
+        reference_distance: D₀.
+        exponent_bs_irs: α, from the base station to the surface.
+        exponent_irs_user: α, from the surface to the users.
+        exponent_bs_user: α of the direct link.
+        rician_bs_irs: β, the amplitude of the line of sight from the base station to the surface: 0 is Rayleigh
+            fading, and 1 is no fading.
+        rician_irs_user: β, from the surface to the users.
+        rician_bs_user: β of the direct link.
+        rician_k_bs_irs_db: In place of `rician_bs_irs`, the Rician factor β² / (1 − β²) in dB.
+        rician_k_irs_user_db: The same in place of `rician_irs_user`.
+        rician_k_bs_user_db: The same in place of `rician_bs_user`.
+        direct_blocked: Whether the direct link is zero. The other links are drawn as before.
+        line_of_sight: "constant" has the same value in every entry, as in the paper. "geometric" is a plane wave
+            between a horizontal linear array at the base station, an upright planar surface, and the users.
+            The fields below matter only to "geometric".
+        antenna_spacing: Between neighbouring antennas, in wavelengths.
+        element_spacing: Between neighbouring elements, in wavelengths.
+        irs_rows: The elements in each column of the surface. Element m is in column m // irs_rows and row
+            m % irs_rows, so a larger M adds columns.
+        bs_axis_deg: The direction along the array, in degrees from the x axis towards the y axis.
+        irs_axis_deg: The same for the surface's rows.
+
+    Examples:
+        >>> street = Scenario(
+        ...     n_users=4, bs_position=(0, 0, 10), irs_position=(50, 0, 5), user_centre=(45, 5, 1.5), user_radius=2,
+        ...     reference_gain_db=-30, line_of_sight="geometric", rician_k_bs_irs_db=3, direct_blocked=True,
+        ... )
+        >>> channel = street.draw_channel(np.random.default_rng(0))
+        >>> channel, bool(channel.direct.any())
+        (Channel(N=8, K=4, M=32), False)
     """
 
     n_antennas: int = 8  # N
@@ -24,9 +71,9 @@ class Scenario:
     n_elements: int = 32  # M
     block_length: int = 10  # T
     power_dbm: float = 20.0  # P
-    bs_position: tuple[float, float] = (0.0, 0.0)
-    irs_position: tuple[float, float] = (50.0, 0.0)
-    user_centre: tuple[float, float] = (40.0, 20.0)
+    bs_position: Position = (0.0, 0.0)
+    irs_position: Position = (50.0, 0.0)
+    user_centre: Position = (40.0, 20.0)
     user_radius: float = 10.0
     user_layout: str = "circle"  # on the circumference, or "disc" for anywhere inside
     reference_gain_db: float = 20.0  # C₀
@@ -37,6 +84,16 @@ class Scenario:
     rician_bs_irs: float = 0.6  # β
     rician_irs_user: float = 0.0
     rician_bs_user: float = 0.0
+    rician_k_bs_irs_db: float | None = None
+    rician_k_irs_user_db: float | None = None
+    rician_k_bs_user_db: float | None = None
+    direct_blocked: bool = False
+    line_of_sight: str = "constant"
+    antenna_spacing: float = 0.5
+    element_spacing: float = 0.5
+    irs_rows: int = 4
+    bs_axis_deg: float = 90.0
+    irs_axis_deg: float = 90.0
 
     def __new__(cls, **settings: Any) -> "Scenario":
         checks.parameter_names("Scenario", settings, [field.name for field in fields(cls)])
@@ -45,22 +102,19 @@ class Scenario:
     def __post_init__(self) -> None:
         checks.sizes(self.n_antennas, self.n_users, self.n_elements, self.block_length)
         checks.choice("user_layout", self.user_layout, ("circle", "disc"))
-        checks.positive("reference_distance", self.reference_distance)
-        ranges = {"exponent": (0, 10), "rician": (0, 1), "user": (0, math.inf)}
+        checks.choice("line_of_sight", self.line_of_sight, ("constant", "geometric"))
+        checks.integer("irs_rows", self.irs_rows, 1, checks.MAX_ELEMENTS)
+        for name in ("reference_distance", "antenna_spacing", "element_spacing"):
+            checks.positive(name, getattr(self, name))
         for field in fields(self):  # plain Python values, so that equal scenarios share a cache
-            name, value = field.name, getattr(self, field.name)
-            if field.type is int:
-                value = int(value)
-            elif field.type is float:
-                limit = checks.MAX_DECIBELS if "_db" in name else math.inf
-                value = checks.real(name, value, *ranges.get(name.split("_")[0], (-limit, limit)))
-            elif field.type is not str:
-                value = tuple(checks.array(name, value, float, 1).tolist())
-                if len(value) != 2:
-                    raise ValueError(f"{name} must be a pair (x, y), got {value}")
-            object.__setattr__(self, name, value)
-        if self.bs_position == self.irs_position:
+            object.__setattr__(self, field.name, _plain(field.name, getattr(self, field.name), field.type))
+        if np.array_equal(_in_space(self.bs_position), _in_space(self.irs_position)):
             raise ValueError("bs_position and irs_position must differ: path loss is undefined at distance 0")
+        if self.direct_blocked and not self.n_elements:
+            raise ValueError("with direct_blocked=True and n_elements=0, no signal can reach the users")
+        for beta, factor in ((f"rician_{link}", f"rician_k_{link}_db") for link in LINKS):
+            if getattr(self, factor) is not None and getattr(self, beta) != getattr(Scenario, beta):
+                raise ValueError(f"{beta} and {factor} both set that link's line of sight; give one of them")
 
     @property
     def power(self) -> float:
@@ -74,26 +128,80 @@ class Scenario:
         return 10 ** (self.reference_gain_db / 10) * (np.asarray(distance) / self.reference_distance) ** -exponent
 
     def draw_users(self, rng: np.random.Generator) -> RealArray:
-        """Return (K, 2) positions: those that `draw_channel` would use, given the same generator state."""
+        """Return the positions that `draw_channel` would use from this generator: (K, 2), or (K, 3) with a height."""
         turn, area = checks.generator(rng).random((2, self.n_users, 1))
         radius = self.user_radius * (np.sqrt(area) if self.user_layout == "disc" else 1)
-        return self.user_centre + radius * np.hstack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
+        around = np.hstack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn), np.zeros_like(turn)])
+        return self.user_centre + radius * around[:, : len(self.user_centre)]
 
     def draw_channel(self, rng: np.random.Generator) -> Channel:
         """Return one channel. A larger M keeps the users and adds elements to the same surface."""
-        users, n = self.draw_users(rng), self.n_antennas
+        users, n = _in_space(self.draw_users(rng)), self.n_antennas
+        bs, irs = _in_space(self.bs_position), _in_space(self.irs_position)
         direct = complex_normal(rng, (self.n_users, n))
         # The surface has a stream of its own, so that what `rng` gives next does not depend on M.
         surface = complex_normal(np.random.default_rng(rng.integers(2**63)), (self.n_elements, n + self.n_users))
 
-        def link(scatter: ComplexArray, start: Any, end: Any, exponent: float, beta: float) -> ComplexArray:
-            distance = np.linalg.norm(np.subtract(end, start), axis=-1, keepdims=True)
-            fading = beta * (1 + 1j) / np.sqrt(2) + np.sqrt(1 - beta**2) * scatter
-            return np.sqrt(self.path_gain(distance, exponent)) * fading
+        def link(name: str, path: RealArray, scatter: ComplexArray) -> ComplexArray:
+            gain = self.path_gain(np.linalg.norm(path, axis=-1, keepdims=True), getattr(self, f"exponent_{name}"))
+            beta = self._beta(name)
+            sight = beta * (1 + 1j) / np.sqrt(2) * self._plane_wave(name, path)
+            return np.sqrt(gain) * (sight + np.sqrt(1 - beta**2) * scatter)
 
-        bs, irs = self.bs_position, self.irs_position
         return Channel(
-            link(direct, bs, users, self.exponent_bs_user, self.rician_bs_user).conj(),
-            link(surface[:, :n], bs, irs, self.exponent_bs_irs, self.rician_bs_irs),
-            link(surface[:, n:].T, irs, users, self.exponent_irs_user, self.rician_irs_user).conj(),
+            None if self.direct_blocked else link("bs_user", users - bs, direct).conj(),
+            link("bs_irs", irs - bs, surface[:, :n]),
+            link("irs_user", users - irs, surface[:, n:].T).conj(),
         )
+
+    def _beta(self, link: str) -> float:
+        factor_db = getattr(self, f"rician_k_{link}_db")
+        return getattr(self, f"rician_{link}") if factor_db is None else (1 + 10 ** (-factor_db / 10)) ** -0.5
+
+    def _plane_wave(self, link: str, path: RealArray) -> ComplexArray | float:
+        """Return the phases of the line of sight in G, or in the h_d and h_r that the users receive conjugated."""
+        if self.line_of_sight == "constant":
+            return 1.0
+        column, row = np.divmod(np.arange(self.n_elements), self.irs_rows)
+        antennas = self.antenna_spacing * _grid(self.bs_axis_deg, np.arange(self.n_antennas), 0)
+        elements = self.element_spacing * _grid(self.irs_axis_deg, column, row)
+        direction = path / np.linalg.norm(path, axis=-1, keepdims=True)
+        # A point that lies further along the path, by some wavelengths, receives that many cycles later.
+        at_antennas, at_elements = (np.exp(-2j * np.pi * direction @ points.T) for points in (antennas, elements))
+        if link == "bs_irs":
+            return np.outer(at_elements, at_antennas.conj())
+        return at_antennas if link == "bs_user" else at_elements
+
+
+def _grid(azimuth_deg: float, along: Any, up: Any) -> RealArray:
+    """Return (count, 3) points of an upright plane."""
+    azimuth = np.radians(azimuth_deg)
+    return np.stack(np.broadcast_arrays(along * np.cos(azimuth), along * np.sin(azimuth), up), axis=-1)
+
+
+def _in_space(points: Any) -> RealArray:
+    """Return points with a height, which is 0 if they have none."""
+    given = np.asarray(points)
+    return np.concatenate([given, np.zeros((*given.shape[:-1], 3 - given.shape[-1]))], axis=-1)
+
+
+def _plain(name: str, value: Any, kind: Any) -> Any:
+    """Return a field's checked value as a plain Python one."""
+    if kind in (int, str):
+        return kind(value)
+    if kind is bool:  # netCDF and MAT files hold it as 0 or 1
+        return checks.flag(name, bool(value) if isinstance(value, int | np.integer) and value in (0, 1) else value)
+    if kind == Position:
+        position = tuple(checks.array(name, value, float, 1).tolist())
+        if len(position) not in (2, 3):
+            raise ValueError(f"{name} must be a pair (x, y) or a triple (x, y, z), got {position}")
+        return position
+    if kind is not float and value is None:
+        return None
+    if kind is not float and isinstance(value, float) and math.isinf(value):
+        beta = name.replace("_k_", "_").removesuffix("_db")
+        raise ValueError(f"{name} must be finite; for {value} dB, give {beta}={int(value > 0)}")
+    if name.endswith(("_db", "_dbm")):
+        return checks.real(name, value, -checks.MAX_DECIBELS, checks.MAX_DECIBELS)
+    ranges = {"exponent": (0, 10), "rician": (0, 1), "user": (0, math.inf)}
+    return checks.real(name, value, *ranges.get(name.split("_")[0], ()))
