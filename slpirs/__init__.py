@@ -13,7 +13,8 @@ from .solvers.api import linear_design, optimal_beamforming, precode, solve, tra
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .files.channels import load_channels
+    from .files.arrays import read_arrays
+    from .files.channels import ChannelWarning, load_channels
     from .files.results import load_result, save_result
     from .simulation.cache import CacheWarning
     from .simulation.schemes import Scheme
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 
 # These load on first use, so that a process that only solves does not wait for xarray, h5py or matplotlib.
 _LAZY = {
-    "files.channels": ("load_channels",),
+    "files.arrays": ("read_arrays",),
+    "files.channels": ("ChannelWarning", "load_channels"),
     "files.results": ("load_result", "save_result"),
     "teaching.explorer": ("explore",),
     "simulation.cache": ("CacheWarning",),
@@ -35,11 +37,11 @@ _LAZY = {
 }
 
 __all__ = [
-    "PSK", "QAM", "CacheWarning", "Channel", "Constellation", "Design", "DesignWarning", "Element",
+    "PSK", "QAM", "CacheWarning", "Channel", "ChannelWarning", "Constellation", "Design", "DesignWarning", "Element",
     "Estimate", "Scenario",
     "Scheme", "TrialError", "__version__", "as_constellation", "dbm_to_mw", "dbw_to_mw", "draw_trial", "explore",
     "gap_db", "linear_design", "load_channels", "load_result", "noise_at_ber", "optimal_beamforming", "precode",
-    "save_result", "simulate", "solve", "trace_phases", "zero_forcing",
+    "read_arrays", "save_result", "simulate", "solve", "trace_phases", "zero_forcing",
 ]  # fmt: skip
 
 

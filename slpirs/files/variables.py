@@ -1,128 +1,108 @@
-"""The variables in a MAT v5, MAT v7.3 or .npz file. The content decides the format, not the extension."""
+"""What every format is reduced to: arrays under names such as ch(2).G, known by shape before they are read."""
 
 import math
-import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 import scipy.io
+import scipy.sparse
 
-MAX_VARIABLE_ENTRIES = 500_000_000
-_NUMERIC = {"double", "single", "sparse", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+ENTRY_BYTES = 16  # a complex double
+READING_BYTES = 40  # for each entry while it is read: SciPy holds both parts, and their sum
 
 
 class Variable(NamedTuple):
-    """A variable's shape as MATLAB shows it, and how to read it. `kind` is "" for numbers."""
+    """An array's shape as its author saw it, and how to read it. `kind` is "real", "complex", or what it is instead."""
 
     shape: tuple[int, ...]
     kind: str
-    read: Callable[[], Any]
+    read: Callable[[], Any] = tuple
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("real", "complex")
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
 
-def _npz(archive: zipfile.ZipFile) -> Iterator[tuple[str, Variable]]:
-    npy = np.lib.format
-    for member in archive.namelist():
-        if member.endswith(".npy"):
-            with archive.open(member) as file:
-                old = npy.read_magic(file) == (1, 0)
-                shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-            read = partial(npy.read_array, archive.open(member), allow_pickle=False)
-            yield member[:-4], Variable(shape, "" if dtype.kind in "iufc" else dtype.name, read)
+Variables = Iterator[tuple[str, Variable]]
+Wanted = Callable[[str], bool]  # whether a top-level name is worth opening
 
 
-def _mat5(file: Any) -> Iterator[tuple[str, Variable]]:
-    def read(name: str) -> Any:
-        return scipy.io.loadmat(file, variable_names=[name])[name]
+def kind_of(dtype: np.dtype) -> str:
+    """Return the `Variable.kind` of a NumPy type."""
+    kinds = {"iuf": "real", "c": "complex", "b": "logical", "SU": "text", "O": "object"}
+    return next((kind for letters, kind in kinds.items() if dtype.kind in letters), dtype.name)
 
-    def fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
-        if value.dtype.names and value.size == 1:
-            for field in value.dtype.names:
-                yield from fields(f"{name}.{field}", value[field].item())
+
+def as_name(text: str) -> str:
+    """Return a key or a file's stem as a name that a link can use: 2nd-link becomes _2nd_link."""
+    return re.sub(r"[^\w.(){}]|(?<![^.])(?=\d)", "_", text)
+
+
+def in_memory(name: str, value: Any) -> Variables:
+    """Yield the arrays in a value. A mapping is a struct, a list of arrays is a cell array, and SciPy's are both."""
+    if isinstance(value, Mapping):
+        for field, item in value.items():
+            yield from in_memory(f"{name}.{as_name(str(field))}".removeprefix("."), item)
+    elif isinstance(value, list | tuple) and any(isinstance(item, np.ndarray | Mapping) for item in value):
+        for index, item in enumerate(value, 1):
+            yield from in_memory(f"{name}({index})" if isinstance(item, Mapping) else f"{name}{{{index}}}", item)
+    elif isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
+        yield name, Variable((), "object")
+    elif scipy.sparse.issparse(value):
+        yield name, Variable(value.shape, kind_of(value.dtype), value.toarray)
+    elif isinstance(value, np.ndarray) and value.dtype.names:
+        structs = [{field: item[field] for field in value.dtype.names} for item in value.ravel("F")]
+        yield from in_memory(name, structs[0] if len(structs) == 1 else structs)
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        for index, item in enumerate(value.ravel("F"), 1):
+            yield from in_memory(f"{name}{{{index}}}", item)
+    else:
+        try:
+            array = np.asarray(value)
+        except (ValueError, TypeError, RuntimeError) as error:  # rows of unequal length, or a tensor on a GPU
+            yield name, Variable((), f"{type(value).__name__} ({error})")
         else:
-            kind = "" if value.dtype.kind in "iufc" else "struct array" if value.dtype.names else "cell or text"
-            yield name, Variable(value.shape, kind, lambda: value)
-
-    for name, shape, kind in scipy.io.whosmat(file):
-        if kind == "struct" and math.prod(shape) == 1:
-            yield from fields(name, read(name))
-        else:
-            yield name, Variable(shape, "" if kind in _NUMERIC else kind, partial(read, name))
-
-
-def _mat73(group: h5py.Group, prefix: str = "") -> Iterator[tuple[str, Variable]]:
-    def read(item: h5py.Dataset) -> np.ndarray:
-        if item.attrs.get("MATLAB_empty"):  # stored as its dimensions
-            return np.zeros(item[()].ravel())
-        values = item[()]
-        return (values["real"] + 1j * values["imag"] if values.dtype.names else values).T
-
-    for name in group:
-        if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            continue
-        item = group[name]
-        kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
-        if "MATLAB_sparse" in item.attrs:
-            yield prefix + name, Variable((), "sparse; save full(...) instead", tuple)
-        elif isinstance(item, h5py.Group):
-            yield from _mat73(item, f"{prefix}{name}.")
-        else:
-            shape = tuple(item[()].ravel().tolist()) if item.attrs.get("MATLAB_empty") else item.shape[::-1]
-            kind = "cell" if item.dtype.kind == "O" else "" if kind in _NUMERIC else kind
-            yield prefix + name, Variable(shape, kind, partial(read, item))
+            yield name, Variable(array.shape, kind_of(array.dtype), lambda: array)
 
 
 @contextmanager
-def _readable(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
+    """Blame the file for whatever goes wrong in a reader: each fails in ways of its own."""
     try:
         yield
-    except MemoryError:
-        raise
-    except Exception as error:  # each reader fails in ways of its own
+    except MemoryError as error:
+        raise ValueError(f"{path} does not fit in memory: {error}") from None
+    except Exception as error:
         raise ValueError(f"{path} is truncated or damaged ({type(error).__name__}: {error})") from None
 
 
-def read_variables(path: Path, names: dict[str, str]) -> dict[str, np.ndarray]:
-    """Return {argument: array}, given {argument: variable name}."""
-    with ExitStack() as stack:
-        file = stack.enter_context(open(path, "rb"))
-        header = file.read(128)
-        if not (header.startswith((b"PK", b"MATLAB", b"\x89HDF")) or header[126:] in (b"IM", b"MI")):
-            raise ValueError(f"{path} is {'not a MAT v5, MAT v7.3 or .npz file' if header else 'empty'}")
-        with _readable(path):
-            if header.startswith(b"PK"):
-                variables = dict(_npz(stack.enter_context(zipfile.ZipFile(file))))
-            elif header.startswith((b"MATLAB 7.3", b"\x89HDF")):
-                variables = dict(_mat73(stack.enter_context(h5py.File(path, "r"))))
-            else:
-                variables = dict(_mat5(file))
-                if file.tell() > path.stat().st_size:
-                    raise EOFError("the last variable is cut short")
-        if not names:
-            raise ValueError(
-                f"name the links with direct, irs_to_user and bs_to_irs; {path.name} {_listing(variables)}"
-            )
-        for argument, name in names.items():
-            _check(path, argument, name, variables)
-        with _readable(path):
-            arrays = {name: variables[name].read() for name in set(names.values())}
-    dense = {name: array.toarray() if hasattr(array, "toarray") else array for name, array in arrays.items()}
-    return {argument: dense[name] for argument, name in names.items()}
+def memory_limit() -> float:
+    """Return the bytes that this process may still take: the least of the machine's, its container's and its own."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    page, mapped, resident = os.sysconf("SC_PAGE_SIZE"), 0, 0
+    limits = [page * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError, ValueError):  # Linux only, and a container without a limit says "max"
+        mapped, resident = (page * int(pages) for pages in Path("/proc/self/statm").read_text().split()[:2])
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(min(limits) - resident, math.inf if cap == resource.RLIM_INFINITY else cap - mapped)
 
 
-def _listing(variables: dict[str, Variable]) -> str:
-    return "holds " + (", ".join(f"{name} {v.shape} {v.kind}".strip() for name, v in variables.items()) or "nothing")
-
-
-def _check(path: Path, argument: str, name: str, variables: dict[str, Variable]) -> None:
-    if name not in variables:
-        raise ValueError(f"{argument}: {path.name} has no array {name!r}; it {_listing(variables)}")
-    shape, kind, _ = variables[name]
-    if kind:
-        raise ValueError(f"{argument}: {name} must be a numeric array, but it is of type {kind}")
-    if math.prod(shape) > MAX_VARIABLE_ENTRIES:
-        raise ValueError(f"{argument}: {name} has shape {shape}, past the limit of {MAX_VARIABLE_ENTRIES:,} entries")
+def shortage(needed: float) -> str:
+    """Return why `needed` bytes cannot be had, or "" if they can."""
+    if needed <= (limit := memory_limit()):
+        return ""
+    return f"it needs about {needed / 1e9:.2g} GB, past the memory limit of {limit / 1e9:.2g} GB that is left here"

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from . import checks
 from .checks import ComplexArray, RealArray
 
+MAX_GAIN = 1e100  # so that the square of a gain, and of its inverse, is far from overflow
+
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
     """Return independent CN(0, 1) entries. More rows extend fewer, given the same generator state."""
@@ -23,7 +25,22 @@ def random_phases(rng: np.random.Generator, n_elements: int) -> ComplexArray:
 class Channel:
     """The links as the users receive them: row i of `direct` is the paper's h_{d,i}ᴴ.
 
-    The arrays are copied and read-only. Leave out both surface links for M = 0, or `direct` if it is blocked.
+    With phases θ the users see H(θ) = direct + irs_to_user · diag(θ)ᴴ · bs_to_irs. Entries are complex amplitude
+    gains, path loss included. The arrays are copied and read-only.
+
+    Args:
+        direct: (K, N), from the N antennas to the K users. Leave it out if it is blocked.
+        bs_to_irs: (M, N), from the antennas to the M elements: the paper's G.
+        irs_to_user: (K, M), from the elements to the users. Leave out both surface links for M = 0.
+
+    Examples:
+        One antenna, one user and two elements, whose phases line both paths up with the direct one:
+
+        >>> channel = Channel(direct=[[1]], bs_to_irs=[[1j], [-1]], irs_to_user=[[0.5, 0.5]])
+        >>> channel
+        Channel(N=1, K=1, M=2)
+        >>> channel.effective([1j, -1])
+        array([[2.+0.j]])
     """
 
     direct: ComplexArray  # (K, N)
@@ -55,8 +72,18 @@ class Channel:
             raise ValueError(f"user {np.argmin(reached)} has an all-zero channel, so no signal can reach it")
         with np.errstate(over="ignore", invalid="ignore"):
             gains = self.user_gains
-        if not ((gains > 1e-100) & (gains < 1e100)).all():
-            raise ValueError("the channel's amplitude gains must lie between 1e-100 and 1e100; rescale it")
+        if not ((gains > 1 / MAX_GAIN) & (gains < MAX_GAIN)).all():
+            raise ValueError(
+                f"the channel's amplitude gains must lie between {1 / MAX_GAIN} and {MAX_GAIN}; rescale it"
+            )
+
+    @classmethod
+    def _sharing(cls, direct: ComplexArray, bs_to_irs: ComplexArray, irs_to_user: ComplexArray) -> "Channel":
+        """Return a channel that holds these very arrays, which the caller has checked and made read-only."""
+        channel = object.__new__(cls)
+        for name, link in (("direct", direct), ("bs_to_irs", bs_to_irs), ("irs_to_user", irs_to_user)):
+            object.__setattr__(channel, name, link)
+        return channel
 
     def __reduce__(self) -> tuple[type, tuple[ComplexArray, ...]]:
         return Channel, (self.direct, self.bs_to_irs, self.irs_to_user)  # stays read-only in other processes
@@ -66,17 +93,17 @@ class Channel:
 
     @property
     def n_antennas(self) -> int:
-        """N."""
+        """N, the number of antennas at the base station."""
         return self.direct.shape[1]
 
     @property
     def n_users(self) -> int:
-        """K."""
+        """K, the number of users."""
         return self.direct.shape[0]
 
     @property
     def n_elements(self) -> int:
-        """M."""
+        """M, the number of elements of the surface."""
         return self.bs_to_irs.shape[0]
 
     @property
@@ -116,6 +143,7 @@ class Channel:
         """Return the links plus independent Gaussian errors of `csi_error` times their mean power.
 
         The mean is taken over each user's row of `direct` and `irs_to_user`, and over all of `bs_to_irs`.
+        Links that `load_channels` factored from a cascade have one fixed split, so this is defined for them too.
         """
         size = np.sqrt(checked_csi_error(csi_error))
 
