@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from .files.results import load_result, save_result
     from .simulation.cache import CacheWarning
     from .simulation.schemes import Scheme
-    from .simulation.statistics import Estimate, gap_db, noise_at_ber
+    from .simulation.statistics import Estimate, PowerRuleWarning, gap_db, noise_at_ber
     from .simulation.study import TrialError, simulate
+    from .simulation.sweeps import sweep
     from .simulation.trials import draw_trial
     from .teaching.explorer import explore
 
@@ -31,17 +32,18 @@ _LAZY = {
     "teaching.explorer": ("explore",),
     "simulation.cache": ("CacheWarning",),
     "simulation.schemes": ("Scheme",),
-    "simulation.statistics": ("Estimate", "gap_db", "noise_at_ber"),
+    "simulation.statistics": ("Estimate", "PowerRuleWarning", "gap_db", "noise_at_ber"),
     "simulation.study": ("TrialError", "simulate"),
+    "simulation.sweeps": ("sweep",),
     "simulation.trials": ("draw_trial",),
 }
 
 __all__ = [
     "PSK", "QAM", "CacheWarning", "Channel", "ChannelWarning", "Constellation", "Design", "DesignWarning", "Element",
-    "Estimate", "Scenario",
-    "Scheme", "TrialError", "__version__", "as_constellation", "dbm_to_mw", "dbw_to_mw", "draw_trial", "explore",
-    "gap_db", "linear_design", "load_channels", "load_result", "noise_at_ber", "optimal_beamforming", "precode",
-    "read_arrays", "save_result", "simulate", "solve", "trace_phases", "zero_forcing",
+    "Estimate", "PowerRuleWarning", "Scenario", "Scheme", "TrialError", "__version__", "as_constellation",
+    "dbm_to_mw", "dbw_to_mw", "draw_trial", "explore", "gap_db", "linear_design", "load_channels", "load_result",
+    "noise_at_ber", "optimal_beamforming", "precode", "read_arrays", "save_result", "simulate", "solve", "sweep",
+    "trace_phases", "zero_forcing",
 ]  # fmt: skip
 
 

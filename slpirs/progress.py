@@ -1,7 +1,8 @@
-"""Progress, the only thing that the library prints. It goes to stderr; SLPIRS_QUIET=1 turns it off."""
+"""Progress and warnings, all that the library prints. They go to stderr; SLPIRS_QUIET=1 turns progress off."""
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -29,3 +30,11 @@ def say(message: str) -> bool:
     if is_shown():
         print(message, file=sys.stderr, flush=True)
     return is_shown()
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, and point at the line that called the library."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("slpirs", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

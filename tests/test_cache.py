@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import slpirs
-from slpirs.simulation import cache, study, trials
+from slpirs.simulation import cache, runner, trials
 from slpirs.simulation.fingerprint import fingerprint
 
 from .helpers import ROOT, SMALL
@@ -65,7 +65,7 @@ def test_changed_channels_and_a_changed_solver_are_solved_again(tmp_path, solves
     for channels in (first, second, first):
         run(tmp_path, 1, "zf", channels)
     assert len(solves) == 2
-    monkeypatch.setattr(study, "CODE", "another solver")
+    monkeypatch.setattr(runner, "CODE", "another solver")
     run(tmp_path, 1, "zf", first)
     assert len(solves) == 3
 
@@ -164,7 +164,7 @@ def test_a_failing_trial_keeps_the_finished_work(tmp_path, solves):
     flag.unlink()
     solves.clear()
     run(tmp_path, schemes=scheme)
-    assert solves == [2, 3]
+    assert solves == [0, 2, 3]  # trial 0 is the check
 
 
 def slow(channel, symbols, constellation, power):
@@ -197,7 +197,7 @@ def test_a_killed_run_resumes(tmp_path, name, solves, monkeypatch):
 def test_two_runs_share_a_cache(tmp_path, solves):
     assert [process.wait() for process in [start(tmp_path, 15), start(tmp_path, 20)]] == [0, 0]
     shared = run(tmp_path, 20, slow)
-    assert not solves and shared.identical(run(None, 20, slow))
+    assert solves == [0] and shared.identical(run(None, 20, slow))
 
 
 def test_files_of_format_1_still_open(tmp_path):

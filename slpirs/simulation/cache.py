@@ -2,12 +2,12 @@
 
 A study's folder holds .npz chunks with random names. Each is written once, atomically, so runs can share a
 folder without locks. A chunk of format 1 holds `format`, and for each record `keys`, `trials` and `sizes`
-(K, T, and the lengths of spacing and history); `numbers` holds all records' values end to end.
+(a complex matrix's rows and columns, and the lengths of two real vectors); `numbers` holds all records' values
+end to end. `trials.Record` says what they mean.
 """
 
 import threading
 import uuid
-import warnings
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Self
 import numpy as np
 
 from ..files.disk import read_npz, replacing
+from ..progress import warn
 from .trials import Record
 
 FORMAT = 1
@@ -24,7 +25,15 @@ Entries = dict[tuple[str, int], Record]
 
 
 class CacheWarning(UserWarning):
-    """Part of the cache could not be read or written. The result is not affected."""
+    """Part of the cache could not be read or written. The result is not affected.
+
+    A damaged file is renamed to `.damaged`, and its trials are solved again. On a full disk the run goes on unsaved.
+
+    Examples:
+        >>> import warnings, slpirs
+        >>> with warnings.catch_warnings(action="error", category=slpirs.CacheWarning):  # stop, not go on unsaved
+        ...     result = slpirs.simulate(slpirs.Scenario(), "QPSK", "zf", trials=2, jobs=1)
+    """
 
 
 def _write_chunk(path: Path, entries: Entries) -> None:
@@ -120,4 +129,4 @@ class Cache:
         """Warn from the caller's thread: the others run while a trial has warnings filtered."""
         for message in list(self._complaints):
             del self._complaints[message]
-            warnings.warn(message, CacheWarning, stacklevel=5)
+            warn(message, CacheWarning)

@@ -1,5 +1,6 @@
 """95% intervals over trials, and distances between BER curves."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,43 @@ from scipy.special import gammaincinv, stdtrit
 
 from ..model import checks
 from ..model.checks import RealArray
+from ..progress import warn
+from .hints import noise_hint
 
 RESAMPLES = 1000
+_FIRST_RULES = {  # the built-in schemes of release 1.0.0, whose results do not record their rules
+    **dict.fromkeys(("zf", "olb-irs", "zf-irs"), "expected"),
+    **dict.fromkeys(("slp", "slp-irs", "slp-irs-joint"), "slot"),
+}
+
+
+class PowerRuleWarning(UserWarning):
+    """Two schemes are compared whose power was limited by different rules, so part of their gap is the rule's.
+
+    `simulate(..., power_rule="slot")` holds all to one rule.
+
+    Examples:
+        >>> import warnings, slpirs
+        >>> result = slpirs.simulate(slpirs.Scenario(n_users=4), "QPSK", ["zf", "slp"], "auto", trials=5, jobs=1)
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     gap = slpirs.gap_db(result, "slp", "zf")
+        >>> caught[0].category.__name__, result["power_rule"].values.tolist()
+        ('PowerRuleWarning', ['expected', 'slot'])
+    """
 
 
 class Estimate(NamedTuple):
-    """A value with its 95% interval."""
+    """A value with its 95% interval. A format applies to all three numbers.
+
+    Attributes:
+        value: What was measured.
+        low: The interval's lower end, or −inf if the trials set none.
+        high: Its upper end, or inf.
+
+    Examples:
+        >>> f"{Estimate(1.234, 1.0, 1.5):.1f} dB"
+        '1.2 [1.0, 1.5] dB'
+    """
 
     value: float
     low: float
@@ -32,7 +64,7 @@ def rate_interval(rates: RealArray) -> tuple[RealArray, RealArray]:
     """
     n, worst = rates.shape[-1], rates.max(axis=-1)
     if n == 1:
-        return np.zeros_like(worst), np.ones_like(worst)
+        return 0 * worst, 0 * worst + 1  # a gap stays NaN
     unit = np.where(worst > 0, worst, 1.0)  # so that squares do not underflow
     scaled = rates / unit[..., None]
     sums, squares = scaled.sum(axis=-1), np.einsum("...i,...i", scaled, scaled)
@@ -65,18 +97,51 @@ def crossings(curves: RealArray, noise_dbw: RealArray, ber: float) -> RealArray:
     return np.where(heights[:, -1] < 0, np.inf, np.where(below.any(axis=1), inside, -np.inf))
 
 
+def power_rules(result: xr.Dataset) -> dict[str, str | None]:
+    """Return each scheme's power rule. In a result of release 1.0.0, that of a function is known only if declared."""
+    names = np.atleast_1d(result["scheme"].values).tolist()
+    if "power_rule" in result.variables:
+        return dict(zip(names, np.broadcast_to(result["power_rule"].values, len(names)).tolist(), strict=True))
+    entries = re.split(r"(?:^\[|, )(?=Scheme\()", str(result.attrs.get("schemes", "")))
+    rules = dict.fromkeys(names)
+    for name in names:
+        for entry in entries:
+            if found := re.match(rf"Scheme\('(.*?)', name={re.escape(repr(name))}([,)].*)", entry, re.DOTALL):
+                declared = re.search(r", power_rule='(\w+)'", found[2])
+                rules[name] = declared[1] if declared else _FIRST_RULES.get(found[1])
+    return rules
+
+
+def _curve(result: xr.Dataset, scheme: str) -> xr.Dataset:
+    """Return the part of a result that makes one scheme's curve, in order of rising noise."""
+    checks.instance("result", result, xr.Dataset, "a result of slpirs.simulate or slpirs.sweep")
+    checks.choice("scheme", scheme, np.atleast_1d(result["scheme"].values).tolist())
+    curve = result[[name for name in ("trial_ber", "margin", "channel_gain_db") if name in result]]
+    curve = curve.sel(scheme=scheme) if "scheme" in curve.dims else curve
+    for axis in ("noise_dbw", "trial"):
+        curve = curve if axis in curve.dims else curve.expand_dims(axis)
+    for swept in [axis for axis in curve.dims if axis not in ("noise_dbw", "trial")]:
+        if curve.sizes[swept] > 1:
+            example = f"result.sel({swept}={curve[swept].values.tolist()[0]!r})"
+            raise ValueError(f"the result has a curve for each value of {swept}; choose one, as in {example}")
+        curve = curve.squeeze(swept)
+    if curve["trial_ber"].isnull().any():
+        raise ValueError(f"{scheme} could not run at this point of the sweep, so it has no curve")
+    return curve.sortby("noise_dbw").transpose("noise_dbw", "trial")
+
+
 def _resampled_crossings(result: xr.Dataset, scheme: str, ber: float, seed: int) -> RealArray:
     """Return the measured crossing, then those of the resamples. Equal seeds resample the same trials."""
-    checks.instance("result", result, xr.Dataset, "a result of slpirs.simulate")
-    checks.choice("scheme", scheme, result["scheme"].values.tolist())
+    curve, rng = _curve(result, scheme), np.random.default_rng(checks.integer("seed", seed, 0))
     checks.real("ber", checks.positive("ber", ber), 0, 0.5)
-    rates = result["trial_ber"].sel(scheme=scheme).sortby("noise_dbw").transpose("noise_dbw", "trial")
-    values, noise, rng = rates.values, rates["noise_dbw"].values, np.random.default_rng(checks.integer("seed", seed, 0))
+    values, noise = curve["trial_ber"].values, curve["noise_dbw"].values
     n, mean = values.shape[1], values.mean(axis=1)
     if len(noise) < 2 or not np.isfinite(crossings(mean[None], noise, ber)[0]):
+        floored = len(noise) > 1 and ber < 0.98 * mean[1] < mean[0] < 0.5 * mean[-1]
+        remedy = "it has a floor, so compare at a higher BER" if floored else f"widen noise_dbw: {noise_hint(curve)}"
         raise ValueError(
             f"the BER of {scheme} runs from {mean[0]:.2g} to {mean[-1]:.2g} over {noise[0]:g} to {noise[-1]:g} dBW, "
-            f"so it does not cross {ber:g}; widen noise_dbw"
+            f"so it does not cross {ber:g}; {remedy}"
         )
     resamples = (values @ np.bincount(rng.integers(n, size=n), minlength=n) / n for _ in range(RESAMPLES))
     return crossings(np.array([mean, *resamples]), noise, ber)
@@ -91,12 +156,55 @@ def _estimate(values: RealArray, trials: int) -> Estimate:
 
 
 def noise_at_ber(result: xr.Dataset, scheme: str, ber: float = 1e-3, *, seed: int = 0) -> Estimate:
-    """Return the noise power in dBW at which a scheme's BER reaches `ber`. Higher is better."""
-    return _estimate(_resampled_crossings(result, scheme, ber, seed), result.sizes["trial"])
+    """Return the noise power at which a scheme's mean BER reaches `ber`. Higher is better.
+
+    Args:
+        result: A result of `simulate`, or one point of a sweep, such as `swept.sel(n_users=4)`.
+        scheme: The scheme's name in the result.
+        ber: The bit error rate, which the curve must cross.
+        seed: Seeds the resampling of whole trials that gives the interval.
+
+    Returns:
+        σ² in dBW, with its 95% interval.
+
+    Examples:
+        >>> import slpirs
+        >>> result = slpirs.simulate(slpirs.Channel([[1]]), "BPSK", "zf", "auto", power_dbm=30, jobs=1)
+        >>> round(slpirs.noise_at_ber(result, "zf", ber=1e-3).value, 1)  # 1 W needs an SNR of 6.8 dB
+        -6.8
+    """
+    return _estimate(_resampled_crossings(result, scheme, ber, seed), result["trial"].size)
 
 
 def gap_db(result: xr.Dataset, scheme: str, baseline: str, ber: float = 1e-3, *, seed: int = 0) -> Estimate:
-    """Return how many dB more noise `scheme` bears than `baseline` at this BER, by a paired bootstrap."""
+    """Return how many dB more noise `scheme` bears than `baseline` at one BER.
+
+    It gives a `PowerRuleWarning` if the two were held to different power rules.
+
+    Args:
+        result: A result of `simulate`, or one point of a sweep, such as `swept.sel(n_users=4)`.
+        scheme: The name of one scheme in the result.
+        baseline: The name of the other.
+        ber: The bit error rate, which both curves must cross.
+        seed: Seeds the resampling of whole trials that gives the interval. Both schemes get the same resamples.
+
+    Returns:
+        The lead in dB, with its 95% interval.
+
+    Examples:
+        >>> import slpirs
+        >>> scenario = slpirs.Scenario(n_users=4)
+        >>> result = slpirs.simulate(scenario, "QPSK", ["zf", "zf-irs"], "auto", trials=10, jobs=1)
+        >>> slpirs.gap_db(result, "zf-irs", "zf").low > 3
+        True
+    """
     ahead, behind = (_resampled_crossings(result, name, ber, seed) for name in (scheme, baseline))
+    rules = power_rules(result)
+    if rules[scheme] and rules[baseline] and rules[scheme] != rules[baseline]:
+        warn(
+            f"{scheme} is held to the {rules[scheme]!r} power rule and {baseline} to the {rules[baseline]!r} rule, so "
+            "part of their gap is the rule's; simulate(..., power_rule='slot') holds both to one",
+            PowerRuleWarning,
+        )
     with np.errstate(invalid="ignore"):  # both off the grid: the interval is open on both sides
-        return _estimate(ahead - behind, result.sizes["trial"])
+        return _estimate(ahead - behind, result["trial"].size)

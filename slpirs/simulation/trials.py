@@ -2,9 +2,10 @@
 
 import traceback
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -17,11 +18,16 @@ from ..model.constellation import PSK, Constellation, as_constellation
 from ..model.design import DesignWarning
 from ..model.scenario import Scenario
 from ..solvers.diagnosis import margin_floor
+from ..solvers.rescaling import is_off_scale
 from ..version import source_digest
 from .schemes import Scheme
 
-CODE = source_digest("model/*.py", "kernels/*.py", "solvers/*.py", "simulation/schemes.py", "simulation/trials.py")
+CODE = source_digest(
+    "model/*.py", "kernels/**/*.py", "solvers/**/*.py", "simulation/schemes.py", "simulation/trials.py"
+)
+SENT = " sent"  # ends the key of a design's second record
 _CHANNEL, _SYMBOLS, _START, _ESTIMATE, _SCHEME = range(5)
+Source = Scenario | Channel | Callable[[np.random.Generator], Channel]
 
 
 def _stream(seed: int, index: int, purpose: int) -> np.random.Generator:
@@ -36,22 +42,49 @@ class Trial(NamedTuple):
     theta0: ComplexArray
 
 
+def draw_channel(source: Source, seed: int, index: int) -> Channel:
+    """Return the channel of a trial."""
+    if isinstance(source, Channel):
+        return source
+    draw = source.draw_channel if isinstance(source, Scenario) else source
+    if not callable(draw):
+        raise TypeError(f"scenario must be a slpirs.Scenario, a Channel or a function of a generator, got {draw!r:.60}")
+    channel = draw(_stream(seed, index, _CHANNEL))
+    return checks.instance("what the channel function returns", channel, Channel, "a slpirs.Channel")
+
+
 def draw_trial(
-    scenario: Scenario | Channel,
+    scenario: Source,
     constellation: Constellation | str,
     seed: int = 0,
     index: int = 0,
     block_length: int | None = None,
 ) -> Trial:
-    """Return trial `index` of `simulate`. Only the seed and the index decide it; a larger M extends it."""
+    """Return one trial of `simulate`, to look at or to solve by hand.
+
+    Only the seed and the index decide it. A scenario with a larger M adds elements to the same surface.
+
+    Args:
+        scenario: A `Scenario`, a function from a NumPy generator to a `Channel`, or the trial's `Channel` itself.
+        constellation: A constellation or its name.
+        seed: The study's seed.
+        index: The trial's number, from 0.
+        block_length: T; by default the scenario's, or the paper's 10.
+
+    Returns:
+        The channel, the (K, T) symbols and the (M,) starting phases `theta0`.
+
+    Examples:
+        >>> import slpirs
+        >>> channel, symbols, theta0 = slpirs.draw_trial(slpirs.Scenario(), "16-QAM", seed=0, index=3)
+        >>> channel, symbols.shape, theta0.shape
+        (Channel(N=8, K=8, M=32), (8, 10), (32,))
+    """
     seed, index = checks.integer("seed", seed, 0), checks.integer("index", index, 0)
-    if isinstance(scenario, Channel):
-        channel, length = scenario, Scenario.block_length
-    else:
-        checks.instance("scenario", scenario, Scenario, "a slpirs.Scenario or Channel")
-        channel, length = scenario.draw_channel(_stream(seed, index, _CHANNEL)), scenario.block_length
-    shape = channel.n_users, length if block_length is None else block_length
-    symbols = as_constellation(constellation).draw(_stream(seed, index, _SYMBOLS), shape)
+    channel = draw_channel(scenario, seed, index)
+    if block_length is None:
+        block_length = scenario.block_length if isinstance(scenario, Scenario) else Scenario.block_length
+    symbols = as_constellation(constellation).draw(_stream(seed, index, _SYMBOLS), (channel.n_users, block_length))
     return Trial(channel, symbols, random_phases(_stream(seed, index, _START), channel.n_elements))
 
 
@@ -64,17 +97,24 @@ def warm_up(scheme: Scheme) -> None:
 
 
 class Record(NamedTuple):
-    """What is kept of a design: enough for its error rates at any noise power."""
+    """Half of what is kept of a design.
 
-    received: ComplexArray
-    spacing: RealArray  # empty for PSK
+    Its first record holds the received points, the spacing (empty for PSK) and the history: enough for the error
+    rates at any noise power. Its second holds x, and θ as (real, imaginary) pairs.
+    """
+
+    points: ComplexArray
+    values: RealArray
     history: RealArray
+
+
+Records = dict[str, Record]
 
 
 class Task(NamedTuple):
     """One design in each trial: a scheme, at one noise level if it depends on that."""
 
-    key: str  # names its records in the cache
+    key: str  # names its records
     row: int
     columns: slice
 
@@ -87,59 +127,102 @@ class Plan:
     schemes: list[Scheme]
     tasks: list[Task]
     noise: RealArray  # mW
-    power: float
-    block_length: int
+    setting: Scenario  # for the sizes, the power and the block length
     seed: int
     csi_error: float
+    keep_records: bool
     code: str = CODE
 
 
-class Outcome(NamedTuple):
-    """A finished or failed trial."""
+class Failure(NamedTuple):
+    """Why a scheme, or a whole trial, has no result."""
+
+    message: str
+    traceback: str
+
+
+@dataclass(eq=False)
+class Outcome:
+    """What a trial gave. A scheme that did not run has NaN."""
 
     trial: int
     rates: RealArray  # (3, schemes, noise levels): BER, SER and worst margin
-    floor: float  # a margin up to this is not positive
+    powers: RealArray  # (2, schemes, noise levels): the mean and the largest ‖x_t‖²
     histories: list[RealArray]  # of each scheme's last design
-    fresh: dict[str, Record]  # what was solved here, and not found in the cache
-    failure: tuple[str, str] | None  # the message and the traceback
+    fresh: Records  # what was solved here, and not given
+    failures: dict[int | None, Failure]  # by the scheme's row; None if the trial could not be drawn
+    gain: float = np.nan  # the users' mean ‖h_k‖², over random phases
+    floor: float = 0.0  # a margin up to this is not positive
+    off_scale: bool = False  # whether the gain or the power is far from the paper's
 
 
 _threads = cache(ThreadpoolController)
 
 
-def run_trial(plan: Plan, source: Scenario | Channel, index: int, cached: dict[str, Record]) -> Outcome:
-    """Run all schemes. A failure is returned, not raised, so that no finished work is lost with it."""
-    rates, fresh, failure = np.zeros((3, len(plan.schemes), len(plan.noise))), {}, None
-    histories, floor, doing = [np.zeros(0)] * len(plan.schemes), 0.0, "the setup"
+def run_trial(plan: Plan, source: Source, index: int, given: Records) -> Outcome:
+    """Do the tasks whose records are not `given`. Failures are returned, so that no finished work is lost."""
+    table = np.full((5, len(plan.schemes), len(plan.noise)), np.nan)
+    outcome = Outcome(index, table[:3], table[3:], [np.zeros(0)] * len(plan.schemes), {}, {})
     # One BLAS thread, because the rounding of its sums depends on the number of threads.
     with _threads().limit(limits=1), warnings.catch_warnings(), progress.shown(False):
-        warnings.simplefilter("ignore", DesignWarning)  # simulate counts these designs, and warns once
+        warnings.simplefilter("ignore", DesignWarning)  # the study counts these designs, and warns once
         try:
-            if plan.code != CODE:
-                raise ValueError("a worker runs other slpirs code than the caller; install one version and restart")
-            trial = draw_trial(source, plan.constellation, plan.seed, index, plan.block_length)
-            trial.symbols.flags.writeable = False
-            floor = margin_floor(trial.channel.effective(trial.theta0), plan.power)
-            for key, row, columns in plan.tasks:
-                doing, noise = f"scheme {plan.schemes[row].name!r}", plan.noise[columns]
-                if key not in cached and key not in fresh:
-                    fresh[key] = _solve(plan, plan.schemes[row], trial, index, float(noise[0]))
-                received, spacing, histories[row] = cached.get(key) or fresh[key]
-                rates[:2, row, columns] = plan.constellation.mean_error_rates(received, trial.symbols, spacing, noise)
-                rates[2, row, columns] = plan.constellation.margins(received, trial.symbols, spacing).min()
+            trial, known = _set_up(plan, source, index, outcome)
         except Exception as error:
-            cause = f"{type(error).__name__}: {error}".removeprefix("ValueError: ")
-            failure = f"{doing} failed in trial {index} with seed {plan.seed}: {cause}", traceback.format_exc()
-    return Outcome(index, rates, floor, histories, fresh, failure)
+            outcome.failures[None] = _failure("the setup", plan, index, error)
+            return outcome
+        for key, row, columns in plan.tasks:
+            if row in outcome.failures:
+                continue
+            try:
+                if key in given and key + SENT in given:
+                    received, sent = given[key], given[key + SENT]
+                else:
+                    received, sent = _solve(plan, plan.schemes[row], trial, index, known, plan.noise[columns][0])
+                    outcome.fresh |= {key: received, key + SENT: sent} if plan.keep_records else {}
+                table[:, row, columns] = _measures(plan, trial.symbols, received, sent, plan.noise[columns])
+                outcome.histories[row] = received.history
+            except Exception as error:
+                outcome.failures[row] = _failure(f"scheme {plan.schemes[row].name!r}", plan, index, error)
+                table[:, row] = np.nan
+    return outcome
 
 
-def _solve(plan: Plan, scheme: Scheme, trial: Trial, index: int, noise_power: float) -> Record:
+def _set_up(plan: Plan, source: Source, index: int, outcome: Outcome) -> tuple[Trial, Channel]:
+    """Return the trial and the channel that the base station knows, and note the scale in the outcome."""
+    if plan.code != CODE:
+        raise ValueError("a worker runs other slpirs code than the caller; install one version and restart")
+    setting, trial = plan.setting, draw_trial(source, plan.constellation, plan.seed, index, plan.setting.block_length)
+    channel, trial.symbols.flags.writeable = trial.channel, False
+    sizes = setting.n_antennas, setting.n_users, setting.n_elements
+    if (channel.n_antennas, channel.n_users, channel.n_elements) != sizes:
+        raise ValueError(f"all channels must have the first one's sizes, (N, K, M) = {sizes}, got {channel}")
+    outcome.gain, outcome.off_scale = float(np.mean(channel.user_gains**2)), is_off_scale(channel, setting.power)
+    outcome.floor = margin_floor(channel.effective(trial.theta0), setting.power)
+    return trial, channel.estimate(_stream(plan.seed, index, _ESTIMATE), plan.csi_error) if plan.csi_error else channel
+
+
+def _solve(plan: Plan, scheme: Scheme, trial: Trial, index: int, known: Channel, noise: float) -> tuple[Record, Record]:
     """Design on what the base station knows, and receive through the true channel."""
-    known = trial.channel
-    if plan.csi_error:
-        known = known.estimate(_stream(plan.seed, index, _ESTIMATE), plan.csi_error)
-    offers: dict[str, Any] = {"theta0": trial.theta0.copy(), "rng": _stream(plan.seed, index, _SCHEME)}
-    design = scheme.design(known, trial.symbols, plan.constellation, plan.power, noise_power=noise_power, **offers)
+    problem = known, trial.symbols, plan.constellation, plan.setting.power
+    rng = None if scheme.built_in else _stream(plan.seed, index, _SCHEME)
+    design = scheme.design(
+        *problem, theta0=trial.theta0.copy(), rng=rng, noise_power=float(noise), csi_error=plan.csi_error
+    )
     spacing = np.zeros(0) if design.spacing is None else design.spacing
-    return Record(trial.channel.effective(design.theta) @ design.x, spacing, design.history)
+    received = Record(trial.channel.effective(design.theta) @ design.x, spacing, design.history)
+    return received, Record(design.x, design.theta.view(np.float64), np.zeros(0))
+
+
+def _measures(plan: Plan, symbols: ComplexArray, received: Record, sent: Record, noise: RealArray) -> RealArray:
+    """Return a design's BER, SER, worst margin, mean power and peak power at each noise power."""
+    measures, slots = np.empty((5, len(noise))), (np.abs(sent.points) ** 2).sum(axis=0)
+    measures[:2] = plan.constellation.mean_error_rates(received.points, symbols, received.values, noise)
+    measures[2] = plan.constellation.margins(received.points, symbols, received.values).min()
+    measures[3], measures[4] = slots.mean(), slots.max()
+    return measures
+
+
+def _failure(doing: str, plan: Plan, index: int, error: Exception) -> Failure:
+    cause = f"{type(error).__name__}: {error}".removeprefix("ValueError: ")
+    return Failure(f"{doing} failed in trial {index} with seed {plan.seed}: {cause}", traceback.format_exc())

@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import joblib
@@ -40,30 +40,35 @@ def on_cores(calls: Iterator[Callable[[], Any]], jobs: int, tag: str) -> Generat
             results.close()
 
 
-def on_cluster(calls: Iterator[Callable[[], Any]], scheduler: Any) -> Generator[Any, None, None]:
-    """Yield the results from a Dask cluster, given its address or a client. Dask repeats a lost worker's calls."""
+def connected(scheduler: Any) -> AbstractContextManager[Any]:
+    """Return a Dask client for a `with` block, given a scheduler's address or a client, which then stays open."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise ValueError("scheduler needs Dask: install slpirs with its extra, pip install '.[dask]'") from None
+    if isinstance(scheduler, Client):
+        return nullcontext(scheduler)
+    address = checks.instance("scheduler", scheduler, str, "a Dask scheduler's address, or a Client")
     try:
-        connection: Any = nullcontext(scheduler)
-        if not isinstance(scheduler, Client):
-            address = checks.instance("scheduler", scheduler, str, "a Dask scheduler's address, or a Client")
-            connection = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
-    with connection as client:
-        running = as_completed(loop=client.loop)
 
-        def top_up() -> None:
-            wanted = 4 * max(sum(client.nthreads().values()), 1) - running.count()  # workers may come and go
-            running.update([client.submit(call, pure=False) for call in itertools.islice(calls, max(wanted, 0))])
 
-        try:
+def on_cluster(calls: Iterator[Callable[[], Any]], client: Any) -> Generator[Any, None, None]:
+    """Yield the results from a Dask cluster. Dask repeats a lost worker's calls."""
+    from distributed import as_completed
+
+    running = as_completed(loop=client.loop)
+
+    def top_up() -> None:
+        wanted = 4 * max(sum(client.nthreads().values()), 1) - running.count()  # workers may come and go
+        running.update([client.submit(call, pure=False) for call in itertools.islice(calls, max(wanted, 0))])
+
+    try:
+        top_up()
+        for batch in running.batches():
             top_up()
-            for batch in running.batches():
-                top_up()
-                yield from client.gather(list(batch))
-        finally:
-            running.clear()
+            yield from client.gather(list(batch))
+    finally:
+        running.clear()

@@ -1,0 +1,110 @@
+"""Sending the user's code to workers as the caller holds it, and not as their own imports would find it.
+
+cloudpickle sends an importable function by name, so a worker would run the file on disk, or an older import of it.
+"""
+
+import dis
+import io
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+_INSTALLED = (
+    sysconfig.get_path("stdlib"),
+    site.getusersitepackages(),
+    *site.getsitepackages(),
+    Path(__file__).parents[1],
+)
+_LIBRARIES = tuple(f"{folder}{os.sep}" for folder in _INSTALLED)
+_OF_THIS_PROCESS = ("__builtins__", "__loader__", "__spec__")
+
+
+def library_version(module_name: str | None) -> str | None:
+    """Return the version of an installed library's module, and None for the user's own code."""
+    module = sys.modules.get(module_name or "__main__")
+    if module is None or module_name == "__main__":
+        return None
+    file = _file(module)
+    if module_name in sys.builtin_module_names or file.startswith(_LIBRARIES):
+        return str(getattr(sys.modules.get(module.__name__.partition(".")[0]), "__version__", ""))
+    return None
+
+
+def _file(module: Any) -> str:
+    return str(getattr(module, "__dict__", {}).get("__file__") or "")  # getattr would wake a lazy module
+
+
+def user_modules() -> dict[str, ModuleType]:
+    """Return the imported Python files that are not installed libraries, and the folders that hold them."""
+    found = {}
+    for name, module in list(sys.modules.items()):
+        file = _file(module)
+        if file.endswith(".py") and not file.startswith(_LIBRARIES) and not name.startswith("__"):
+            while name in sys.modules and sys.modules[name].__name__ == name:
+                found[name], name = sys.modules[name], name.rpartition(".")[0]
+    return found
+
+
+def edit_times() -> list[tuple[str, int]]:
+    """Return when each of the user's files was last changed."""
+    times = []
+    for name, module in sorted(user_modules().items()):
+        with suppress(OSError):
+            times.append((name, os.stat(_file(module)).st_mtime_ns))
+    return times
+
+
+def instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """Yield the instructions of a function's code, and of the functions inside it."""
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from instructions(constant)
+
+
+class _Packer(cloudpickle.Pickler):
+    """Pickles the user's modules by value, and notes the packages that their functions import when they run."""
+
+    def __init__(self, file: io.BytesIO, modules: dict[str, ModuleType]) -> None:
+        super().__init__(file)
+        self.modules, self.imported = modules, set[str]()
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ModuleType) and value.__name__ in self.modules:  # filled afterwards, so cycles end
+            state = {key: item for key, item in vars(value).items() if key not in _OF_THIS_PROCESS}
+            return ModuleType, (value.__name__,), state
+        if isinstance(value, FunctionType) and library_version(value.__globals__.get("__name__")) is None:
+            steps = list(instructions(value.__code__))
+            for level, step in zip(steps, steps[2:], strict=False):  # an import's level is loaded two steps before
+                if step.opname == "IMPORT_NAME":
+                    self.imported.add((value.__module__ if level.argval else step.argval).partition(".")[0])
+        return super().reducer_override(value)
+
+
+def packed(value: Any) -> bytes:
+    """Return the pickle of `value`, and of {name: module} for what it will import, with the user's code by value."""
+    modules, sent = user_modules(), dict[str, ModuleType]()
+    with ExitStack() as stack:
+        for name in modules.keys() - cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(modules[name])
+            stack.callback(cloudpickle.unregister_pickle_by_value, modules[name])
+        while True:
+            packer = _Packer(file := io.BytesIO(), modules)
+            packer.dump((value, sent))
+            wanted = {name: module for name, module in modules.items() if name.partition(".")[0] in packer.imported}
+            if wanted.keys() <= sent.keys():
+                return file.getvalue()
+            sent |= wanted
+
+
+def packed_by_name(value: Any) -> bytes:
+    """Return the same pair, with importable code by name: for modules that hold what cannot be pickled."""
+    return cloudpickle.dumps((value, {}))
