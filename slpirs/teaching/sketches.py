@@ -69,17 +69,63 @@ def site_map(panel: Any, scenario: Scenario, users: RealArray) -> None:
     panel.legend(loc="upper left")
 
 
-def boundaries(panel: Any, constellation: Constellation, reach: float, spacing: ArrayLike = (1, 1)) -> None:
-    """Draw the decision boundaries of one user on a square of half-width `reach`."""
+def decision_lines(panel: Any, constellation: Constellation, reach: float, spacing: Any) -> None:
+    """Draw the decision boundaries of one user out to `reach`. QAM needs its two spacings."""
     if isinstance(constellation, QAM):
         real, imaginary = np.multiply.outer(spacing, constellation.levels[:-1] + 1)
         panel.vlines(real, -reach, reach, **_DASHED)
         panel.hlines(imaginary, -reach, reach, **_DASHED)
     else:
-        ends = np.outer([0, 1e6 * reach], constellation.points * np.exp(1j * np.pi / constellation.order))
+        ends = np.outer([0, 2 * reach], constellation.points * np.exp(1j * np.pi / constellation.order))
         panel.plot(ends.real, ends.imag, **_DASHED)
+
+
+def boundaries(panel: Any, constellation: Constellation, reach: float, spacing: ArrayLike = (1, 1)) -> None:
+    """Draw the decision boundaries of one user on a square of half-width `reach`."""
+    decision_lines(panel, constellation, reach, spacing)
     panel.grid(False)
     panel.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="Re y", ylabel="Im y")
+
+
+def target(panel: Any, constellation: Constellation, symbol: complex, spacing: Any = (1, 1), color: str = BLUE) -> None:
+    """Shade the region in which a user decides on `symbol`, as far as the panel's limits."""
+    far, look = 2 * np.abs(panel.axis()).max(), {"color": color, "alpha": 0.15, "linewidth": 0}
+    if isinstance(constellation, QAM):
+        edges = np.add.outer([symbol.real, symbol.imag], [-1, 1])
+        x, y = np.where(abs(edges) > constellation.levels[-1], far * np.sign(edges), edges * np.vstack(spacing))
+        panel.fill_between(x, *y, **look)
+    else:
+        middle, half = np.angle(symbol, deg=True), 180 / constellation.order
+        panel.add_patch(Wedge((0, 0), far, middle - half, middle + half, **look))
+
+
+def user_points(panel: Any, design: Design, user: int, reach: float) -> None:
+    """Draw one user's boundaries, noiseless points and smallest margin. Points beyond `reach` are marked there."""
+    points, spacing = design.received[user], None if design.spacing is None else design.spacing.reshape(2, -1)[:, user]
+    decision_lines(panel, design.constellation, reach, spacing)
+    panel.plot(points.real, points.imag, "o", color=BLUE, markersize=3.5)
+
+    regions = design.constellation.regions(design.symbols)
+    margins = regions.margins(design.received, design.spacing)[:, :, user]
+    side, rail, slot = np.unravel_index(margins.argmin(), margins.shape)
+    inward = regions.axes[rail, user, slot] * (-1) ** side if regions.spaced else design.symbols[user, slot]
+    bar = points[slot] - np.array([0, margins.min()]) * inward
+    panel.plot(bar.real, bar.imag, color="black", linewidth=2, solid_capstyle="butt", label="margin")
+    note = {"transform": panel.transAxes, "fontsize": 8.5, "bbox": {"color": "white", "alpha": 0.85, "pad": 1}}
+    panel.text(0.03, 0.97, f"▬ this user's margin: {margins.min():.3f}".replace("-", "−"), va="top", **note)
+
+    sizes = np.maximum(abs(points.real), abs(points.imag)) / reach
+    if len(edge := points[sizes > 1] / sizes[sizes > 1]):
+        panel.plot(edge.real, edge.imag, "D", color=BLUE, markerfacecolor="white", markersize=5, clip_on=False)
+        panel.text(0.03, 0.03, f"◇ {len(edge)} off the frame", **note)
+
+
+def chain(panel: Any, steps: ArrayLike, start: complex = 0, color: str = BLUE, label: str | None = None) -> None:
+    """Draw complex numbers as arrows, each from the tip of the one before."""
+    steps = np.atleast_1d(steps)
+    tails = start + np.cumsum(steps) - steps
+    to_scale = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.016, "zorder": 3}
+    panel.quiver(tails.real, tails.imag, steps.real, steps.imag, color=color, label=label, headwidth=4, **to_scale)
 
 
 def _arrow(panel: Any, start: complex, end: complex, label: str, offset: tuple[int, int] = (0, 5)) -> None:

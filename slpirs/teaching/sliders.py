@@ -16,8 +16,10 @@ from IPython.display import display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from ..plotting.style import SCREEN_DPI
+
 DENSITY = 2  # picture pixels to a CSS pixel, as on a high-density screen
-DPI = 90 * DENSITY
+DPI = SCREEN_DPI * DENSITY
 _WIDE_LABEL = {"description_width": "initial"}
 _WORKING = (  # fades in late, so that quick pictures do not make it flicker
     "<style>@keyframes slpirs-late {0%, 70% {opacity: 0}}</style><i style='animation: slpirs-late 0.6s'>Working …</i>"
@@ -26,8 +28,10 @@ _WORKING = (  # fades in late, so that quick pictures do not make it flicker
 
 def encode(canvas: FigureCanvasAgg, kind: str = "png") -> bytes:
     """Return what a canvas shows now as "png", or as "jpeg", which is several times quicker to make."""
-    file = io.BytesIO()
-    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(file, kind, quality=90, subsampling=0)
+    file, image = io.BytesIO(), Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    if kind == "png":  # a palette makes the copy that a notebook stores a third of the size
+        image = image.quantize(method=Image.Quantize.MAXCOVERAGE)
+    image.save(file, kind, quality=90, subsampling=0)
     return file.getvalue()
 
 
