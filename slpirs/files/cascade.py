@@ -3,6 +3,7 @@
 The path through element m is the K × N matrix irs_to_user[:, m] bs_to_irs[m, :], which has rank one.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +39,14 @@ def factor(cascade: ComplexArray) -> Factors:
     trials, m, k, n = cascade.shape
     irs_to_user, bs_to_irs = np.zeros((trials, k, m), complex), np.zeros((trials, m, n), complex)
     power, residue = np.zeros((2, k))
-    step = max(_CHUNK // max(m * k * n, 1), 1)
-    for start in range(0, trials if m else 0, step):
-        paths = cascade[start : start + step]
+    elements = max(_CHUNK // (k * n), 1)  # in a chunk, of one trial or of several
+    step = max(elements // max(m, 1), 1)
+    for trial, element in itertools.product(range(0, trials, step), range(0, m, elements)):
+        chunk = np.s_[trial : trial + step, element : element + elements]
+        paths = cascade[chunk]
         direction = np.linalg.svd(paths, full_matrices=False).Vh[..., :1, :]
         gains = paths @ direction.conj().mT
-        irs_to_user[start : start + step] = gains[..., 0].mT / np.sqrt(n)
-        bs_to_irs[start : start + step] = direction[..., 0, :] * np.sqrt(n)
+        irs_to_user.mT[chunk], bs_to_irs[chunk] = gains[..., 0] / np.sqrt(n), direction[..., 0, :] * np.sqrt(n)
         with np.errstate(over="ignore"):  # such gains are refused with the rest of the channel
             power += np.sum(abs(paths) ** 2, axis=(0, 1, 3))
             residue += np.sum(abs(paths - gains * direction) ** 2, axis=(0, 1, 3))

@@ -15,12 +15,11 @@ _USER_BYTES = 40  # for each user in each trial, while the gains are checked
 
 def bytes_needed(arrays: dict[str, list[Variable]], reading: Reading) -> int:
     """Return the most memory that loading these links takes."""
-    entries = sum(variable.size for variables in arrays.values() for variable in variables)
-    largest = max(variable.size for variables in arrays.values() for variable in variables)
+    entries = [sum(variable.size for variable in variables) for variables in arrays.values()]
     n, k, m, trials = (reading.sizes[letter] for letter in "NKMR")
     factors = reading.trials.get("cascaded", 0) * m * (k + n)
-    held = ENTRY_BYTES * (entries + 2 * factors) + trials * (_CHANNEL_BYTES + _USER_BYTES * k)
-    return held + READING_BYTES * largest
+    held = ENTRY_BYTES * (sum(entries) + 2 * factors) + trials * (_CHANNEL_BYTES + _USER_BYTES * k)
+    return held + READING_BYTES * max(entries)
 
 
 def stack(link: str, variables: list[Variable], axes: Axes, conjugated: bool) -> ComplexArray:
