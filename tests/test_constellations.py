@@ -7,6 +7,7 @@ import slpirs
 from slpirs import PSK, QAM
 
 from .helpers import gaussian
+from .memory import peak_bytes
 
 ALL = [*map(QAM, QAM.orders), *map(PSK, PSK.orders)]
 
@@ -81,6 +82,35 @@ def test_the_bounds_lie_above_the_exact_sep(constellation):
     if constellation.spaced:
         first = constellation.rail_bound(received, symbols, spacing, noise)
         assert (exact <= first * (1 + 1e-9)).all() and (first <= bound * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize("order", [4, 8, 64])
+@pytest.mark.parametrize("noise", [3.0, 0.03, 0.02, 0.002])  # either side of where Owen's function is left out
+def test_psk_rates_off_the_centre_match_the_integrated_density_of_the_phase(order, noise):
+    psk, turn = PSK(order), 0.7 * np.pi / order
+
+    def density(angle):
+        along = np.cos(angle - turn) / np.sqrt(noise)
+        lead = np.exp(along**2 - 1 / noise) * along * np.sqrt(np.pi) * 2 * norm.cdf(np.sqrt(2) * along)
+        return (np.exp(-1 / noise) + lead) / (2 * np.pi)
+
+    edges = (2 * np.arange(order + 1) - 1) * np.pi / order
+    chances = np.array([quad(density, *edges[n : n + 2], epsabs=0, epsrel=1e-10)[0] for n in range(1, order)])
+    ber = chances @ np.bitwise_count(psk.labels(psk.points[1:])) / psk.bits_per_symbol
+    design = direct(psk, [np.exp(1j * turn)], [1])
+    assert (design.ber(noise), design.ser(noise)) == pytest.approx((ber, chances.sum()), rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize("constellation", [QAM(64), PSK(16)], ids=str)
+def test_a_long_block_is_judged_in_parts(constellation, monkeypatch):
+    rng, noise, spacing = np.random.default_rng(3), np.array([0.01, 0.3]), np.ones(6)
+    symbols = constellation.draw(rng, (3, 2001))
+    given = symbols + 0.1 * gaussian(rng, 3, 2001), symbols, spacing
+    whole, margins = np.mean(constellation.error_rates(*given, noise), axis=(2, 3)), constellation.margins(*given)
+    monkeypatch.setattr("slpirs.model.constellation.CHUNK", 200)
+    assert constellation.mean_error_rates(*given, noise) == pytest.approx(whole, rel=1e-12)
+    assert np.array_equal(constellation.margins(*given), margins)
+    assert peak_bytes(constellation.mean_error_rates, *given, noise) < 500_000
 
 
 def test_zero_spacing_leaves_a_sign_detector_on_outer_symbols():

@@ -4,6 +4,7 @@ import math
 import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks
 from .checks import ComplexArray, RealArray
-from .tails import crossing, phase_tail
+from .tails import crossing, edge_tails
 
 IntArray = NDArray[np.int64]
+CHUNK = 20_000  # symbols times noise powers whose margins or error rates are worked out at once
 
 
 class Regions(NamedTuple):
@@ -51,6 +53,10 @@ class Regions(NamedTuple):
         return ((below - above) * self.axes).sum(axis=0), by_spacing.ravel()
 
 
+def _parts(length: int, step: int) -> list[slice]:
+    return [slice(first, first + max(step, 1)) for first in range(0, length, max(step, 1))]
+
+
 def _gray(index: IntArray) -> IntArray:
     return index ^ (index >> 1)
 
@@ -61,7 +67,21 @@ def _bits_apart(a: IntArray, b: IntArray) -> IntArray:
 
 @dataclass(frozen=True, repr=False)
 class Constellation(ABC):
-    """A set of `order` symbols. Blocks are (K, T); a spacing is K real rails, then K imaginary."""
+    """A set of symbols with Gray labels, a detector and exact error rates: the base of `QAM` and `PSK`.
+
+    A block of symbols is a (K, T) array, with a row for each user and a column for each slot. Noise is
+    CN(0, σ²), so each rail, real and imaginary, gets σ²/2. A QAM user needs to know the scale of its grid. That
+    is the `spacing`, the paper's d: 2K numbers, for the K real rails and then the K imaginary ones.
+
+    Attributes:
+        order: The number of symbols.
+
+    Examples:
+        >>> import slpirs
+        >>> qam = slpirs.as_constellation("16-QAM")
+        >>> isinstance(qam, slpirs.Constellation), qam.order, qam.bits_per_symbol
+        (True, 16, 4)
+    """
 
     order: int
     family: ClassVar[str]
@@ -81,58 +101,156 @@ class Constellation(ABC):
 
     @property
     def bits_per_symbol(self) -> int:
-        """The length of a label."""
+        """The length of a label, log₂ of the order."""
         return self.order.bit_length() - 1
 
-    @property
+    @cached_property
     def energy(self) -> float:
-        """The mean of |s|² over the points."""
+        """The mean of |s|² over the points: 1 for PSK, and 2 (order − 1) / 3 for QAM."""
         return float(np.mean(np.abs(self.points) ** 2))
 
     @property
     @abstractmethod
     def points(self) -> ComplexArray:
-        """All symbols."""
+        """All symbols, as an (order,) array."""
 
     @abstractmethod
     def labels(self, symbols: ArrayLike) -> IntArray:
-        """Return each symbol's Gray label as an integer."""
+        """Return each symbol's Gray label, in which neighbours differ by one bit.
+
+        Args:
+            symbols: Points of the constellation, in any shape.
+
+        Returns:
+            Integers from 0 to order − 1, in the same shape. QAM's high bits are the real rail's.
+
+        Examples:
+            >>> psk = PSK(4)
+            >>> [f"{label:02b}" for label in psk.labels(psk.points)]
+            ['00', '01', '11', '10']
+        """
 
     @abstractmethod
     def detect(self, received: ArrayLike, spacing: ArrayLike | None = None) -> ComplexArray:
-        """Return the symbols that the users decide on, given (..., K, T) noisy points."""
+        """Return the symbols that the users decide on.
+
+        Args:
+            received: The (..., K, T) points, with or without noise.
+            spacing: The (2K,) d for QAM, whose thresholds lie at 0, ±2d, ±4d, … PSK needs none.
+
+        Returns:
+            The nearest symbols, in the shape of `received`.
+
+        Examples:
+            >>> QAM(16).detect([[0.4 - 1.6j]], spacing=[0.5, 0.5])
+            array([[1.-3.j]])
+        """
 
     @abstractmethod
     def regions(self, symbols: ComplexArray) -> Regions:
-        """Return the decision regions of a block."""
+        """Return the decision regions of a (K, T) block, in the form that the solvers use."""
 
     @abstractmethod
     def error_rates(
         self, received: ComplexArray, symbols: ComplexArray, spacing: RealArray | None, noise_power: RealArray
     ) -> tuple[RealArray, RealArray]:
-        """Return each symbol's exact BER and SEP, (n, K, T), given noiseless points and (n,) noise powers."""
+        """Return each symbol's exact bit error rate and symbol error probability in Gaussian noise.
+
+        Args:
+            received: The (K, T) noiseless points.
+            symbols: The (K, T) symbols that were meant.
+            spacing: The (2K,) d for QAM; None for PSK.
+            noise_power: An (n,) array of σ², in the unit of |received|².
+
+        Returns:
+            The BER and the SEP, each (n, K, T). They keep their relative accuracy far below 1e-16.
+
+        Examples:
+            >>> sent = np.array([[1 + 0j]])
+            >>> ber, sep = PSK(2).error_rates(sent, sent, None, np.array([2.0]))
+            >>> round(ber.item(), 4)  # Q(1)
+            0.1587
+        """
 
     @abstractmethod
     def sep_bound(self, margin: RealArray, noise_power: RealArray) -> RealArray:
-        """Return the paper's bound on the SEP of a symbol whose smallest margin is `margin`."""
+        """Return the paper's bound on a symbol's error probability.
+
+        Args:
+            margin: The symbol's smallest margin, a number or an array.
+            noise_power: σ², in the unit of margin². It is broadcast against `margin`.
+
+        Returns:
+            The bound, which can exceed 1.
+
+        Examples:
+            >>> print(f"{QAM(16).sep_bound(1.0, 0.1):.1e}")
+            1.5e-05
+        """
 
     def mean_error_rates(
         self, received: ComplexArray, symbols: ComplexArray, spacing: RealArray | None, noise_power: RealArray
     ) -> RealArray:
-        """Return the block's BER and SER, (2, n), a few noise powers at a time to bound the memory."""
-        rates, step = np.empty((2, len(noise_power))), max(1, 20_000 // symbols.size)
-        for first in range(0, len(noise_power), step):
-            part = slice(first, first + step)
-            rates[:, part] = np.mean(self.error_rates(received, symbols, spacing, noise_power[part]), axis=(2, 3))
-        return rates
+        """Return the means of `error_rates` over a block, in little memory however long it is.
+
+        Args:
+            received: The (K, T) noiseless points.
+            symbols: The (K, T) symbols that were meant.
+            spacing: The (2K,) d for QAM; None for PSK.
+            noise_power: An (n,) array of σ², in the unit of |received|².
+
+        Returns:
+            A (2, n) array: the BER at each noise power, then the SER.
+
+        Examples:
+            >>> sent = PSK(4).points[None]
+            >>> PSK(4).mean_error_rates(sent, sent, None, np.array([1.0])).round(3).tolist()
+            [[0.159], [0.292]]
+        """
+        sums = np.zeros((2, len(noise_power)))
+        for slots in _parts(symbols.shape[1], CHUNK // len(symbols)):
+            for levels in _parts(len(noise_power), CHUNK // symbols.size):
+                rates = self.error_rates(received[:, slots], symbols[:, slots], spacing, noise_power[levels])
+                sums[:, levels] += np.sum(rates, axis=(2, 3))
+        return sums / symbols.size
 
     def margins(self, received: ComplexArray, symbols: ComplexArray, spacing: RealArray | None = None) -> RealArray:
-        """Return each symbol's smallest margin, (K, T): the least of its b and c for QAM, a for PSK."""
+        """Return how safely each point lies in its symbol's decision region. A negative margin is an error.
+
+        For QAM that is the distance to the nearest threshold, the least of the paper's b and c. For PSK it is
+        the paper's a: the distance to the nearer edge of the wedge, divided by sin(π/L).
+
+        Args:
+            received: The (K, T) noiseless points.
+            symbols: The (K, T) symbols that were meant.
+            spacing: The (2K,) d for QAM; PSK needs none.
+
+        Returns:
+            The (K, T) margins, in the unit of `received`.
+
+        Examples:
+            >>> QAM(16).margins(np.array([[1.5 + 1j, 9 + 9j]]), np.array([[1 + 1j, 3 + 3j]]), np.ones(2))
+            array([[0.5, 7. ]])
+        """
         spacing = self.checked_spacing(spacing, len(symbols))
-        return self.regions(symbols).margins(received, spacing).min(axis=(0, 1))
+        received, symbols = np.broadcast_arrays(received, symbols)
+        least = np.empty(symbols.shape)
+        for slots in _parts(symbols.shape[-1], CHUNK // len(symbols)):
+            regions = self.regions(symbols[..., slots])
+            least[..., slots] = regions.margins(received[..., slots], spacing).min(axis=(0, 1))
+        return least
 
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> ComplexArray:
-        """Return independent, equally likely symbols."""
+        """Return independent, equally likely symbols.
+
+        Args:
+            rng: A NumPy generator.
+            shape: The shape of the result; (K, T) for a block.
+
+        Examples:
+            >>> QAM(16).draw(np.random.default_rng(0), (8, 10)).shape
+            (8, 10)
+        """
         lengths = [checks.integer("shape", n, 0) for n in (shape if isinstance(shape, tuple | list) else [shape])]
         checks.integer("the number of symbols", math.prod(lengths), 0, checks.MAX_ENTRIES)
         return self.points[checks.generator(rng).integers(self.order, size=lengths)]
@@ -142,21 +260,23 @@ class Constellation(ABC):
         block = checks.array("symbols", symbols, complex, 2)
         if len(block) != n_users or not block.size:
             raise ValueError(f"symbols must have shape (K, T) with K = {n_users} and T ≥ 1, got {block.shape}")
-        unit = np.ones(2 * n_users) if self.spaced else None
-        nearest = self.detect(block, unit)
+        nearest = self._nearest(block)
         wrong = np.abs(block - nearest) > 1e-4 * np.abs(nearest)
         if wrong.any():
             k, t = np.argwhere(wrong)[0]
             rescaled = block * math.sqrt(self.energy)
             if not self.spaced:
                 hint = f"the points are exp(2πjn/{self.order})"
-            elif np.allclose(rescaled, self.detect(rescaled, unit), rtol=1e-3):
+            elif np.allclose(rescaled, self._nearest(rescaled), rtol=1e-3):
                 hint = f"they look normalised to unit power, so multiply them by sqrt({self.energy:.0f})"
             else:
                 hint = f"both parts must be odd integers, at most {math.isqrt(self.order) - 1} in size"
             raise ValueError(f"symbols[{k}, {t}] = {block[k, t]:.4g} is not on the {self} constellation; {hint}")
         nearest.flags.writeable = False
         return nearest
+
+    def _nearest(self, block: ComplexArray) -> ComplexArray:
+        return self.detect(block, np.ones(2 * len(block)) if self.spaced else None)
 
     def checked_spacing(self, spacing: ArrayLike | None, n_users: int) -> Any:
         """Return a valid (2K,) spacing for QAM, and None for PSK."""
@@ -173,7 +293,20 @@ class Constellation(ABC):
 
 
 class QAM(Constellation):
-    """Square QAM on the odd-integer grid, ±1, ±3, … on each rail. It is not normalised to unit power."""
+    """Square QAM on the odd-integer grid, ±1, ±3, … on each rail. It is not normalised to unit power.
+
+    A user receives the grid scaled by its spacing d, and decides each rail by the thresholds 0, ±2d, ±4d, …
+    The methods are those of `Constellation`.
+
+    Args:
+        order: The number of symbols: 4, 16, 64, 256 or 1024.
+
+    Examples:
+        >>> import slpirs
+        >>> qam = slpirs.QAM(16)
+        >>> qam.levels.tolist(), round(qam.energy)
+        ([-3.0, -1.0, 1.0, 3.0], 10)
+    """
 
     family, orders, spaced = "QAM", (4, 16, 64, 256, 1024), True
 
@@ -189,6 +322,10 @@ class QAM(Constellation):
 
     def _indices(self, symbols: ArrayLike) -> IntArray:
         return np.rint((_rails(symbols) - self.levels[0]) / 2).astype(np.int64)
+
+    def _nearest(self, block: ComplexArray) -> ComplexArray:  # every design is checked with this, so it is direct
+        top = math.isqrt(self.order) - 1.0
+        return np.clip(2 * np.floor(block.view(float) / 2) + 1, -top, top).view(complex)
 
     def labels(self, symbols: ArrayLike) -> IntArray:
         real, imaginary = _gray(self._indices(symbols))
@@ -231,13 +368,41 @@ class QAM(Constellation):
     def rail_bound(
         self, received: ComplexArray, symbols: ComplexArray, spacing: RealArray, noise_power: RealArray
     ) -> RealArray:
-        """Return the paper's first bound, 2 max(SEPᴿ, SEPᴵ) with the rails' SEP from eq. (2), as (n, K, T)."""
+        """Return the paper's first bound on the SEP, 2 max(SEPᴿ, SEPᴵ), with the rails' SEP from eq. (2).
+
+        Args:
+            received: The (K, T) noiseless points.
+            symbols: The (K, T) symbols that were meant.
+            spacing: The (2K,) d.
+            noise_power: An (n,) array of σ², in the unit of |received|².
+
+        Returns:
+            The (n, K, T) bounds. They lie between the exact SEP and `sep_bound`.
+
+        Examples:
+            >>> sent = np.array([[3 + 3j]])
+            >>> round(QAM(16).rail_bound(sent, sent, np.ones(2), np.array([2.0])).item(), 4)  # 2 Q(1)
+            0.3173
+        """
         sides = crossing(self.regions(symbols).margins(received, spacing), noise_power.reshape(-1, 1, 1, 1, 1))
         return 2 * sides.sum(axis=1).max(axis=1)
 
 
 class PSK(Constellation):
-    """The L points exp(2πjn/L), n = 0 … L − 1."""
+    """Phase-shift keying: the L points exp(2πjn/L), n = 0 … L − 1.
+
+    A user decides by the angle alone, so each symbol owns a wedge of 2π/L and no spacing is needed. The methods
+    are those of `Constellation`.
+
+    Args:
+        order: L, which is 2, 4, 8, 16, 32 or 64.
+
+    Examples:
+        >>> import slpirs
+        >>> psk = slpirs.PSK(8)
+        >>> psk.labels(psk.detect([[5 + 4j, -0.1j]])).tolist()
+        [[1, 5]]
+    """
 
     family, orders, spaced = "PSK", (2, 4, 8, 16, 32, 64), False
 
@@ -262,19 +427,17 @@ class PSK(Constellation):
     def error_rates(
         self, received: ComplexArray, symbols: ComplexArray, spacing: RealArray | None, noise_power: RealArray
     ) -> tuple[RealArray, RealArray]:
-        if self.order == 2:
-            wrong = crossing((received * symbols.conj()).real, noise_power.reshape(-1, 1, 1))
-            return wrong, wrong
-        # Wedge n lies between edges n and n + 1, whose angles are taken from the received point.
-        wedge = np.arange(self.order)
-        edge = (2 * wedge - 1) * np.pi / self.order - np.angle(received)[..., None]
-        edge = (edge + np.pi) % (2 * np.pi) - np.pi
-        tail = phase_tail(np.abs(received)[..., None] ** 2 / noise_power.reshape(-1, 1, 1, 1), np.abs(edge))
-        tail = np.where(edge < 0, -tail, tail)
-        chance = tail - np.roll(tail, -1, axis=-1) + ((edge < 0) & (np.roll(edge, -1, axis=-1) >= 0))
-        chance = np.maximum(chance, 0)
-        cost = _bits_apart(self._indices(symbols)[..., None], wedge)
-        return (chance * cost).sum(axis=-1) / self.bits_per_symbol, (chance * (cost > 0)).sum(axis=-1)
+        # The rates start from the wedge that the point lies in, and change at each edge that noise turns it past.
+        own, half = self._indices(received)[..., None], self.order // 2
+        angles = (2 * np.arange(half) + 1) * np.pi / self.order - np.angle(received[..., None] / self.points[own])
+        left, right = edge_tails(np.abs(received)[..., None] / np.sqrt(noise_power).reshape(-1, 1, 1, 1), angles)
+        wrong_bits = _bits_apart(self._indices(symbols)[..., None], (own + np.arange(self.order + 1)) % self.order)
+
+        def mean(cost: RealArray) -> RealArray:
+            rise = np.diff(cost)
+            return cost[..., 0] + np.vecdot(left, rise[..., :half]) - np.vecdot(right, rise[..., half:])
+
+        return mean(wrong_bits / self.bits_per_symbol), mean(np.minimum(wrong_bits, 1.0))
 
     def sep_bound(self, margin: RealArray, noise_power: RealArray) -> RealArray:
         """Return 2 Q(√2 a sin(π/L) / σ): the nearer edge of the wedge is a sin(π/L) away."""
@@ -287,7 +450,19 @@ def _rails(points: ArrayLike) -> RealArray:
 
 
 def as_constellation(value: Constellation | str) -> Constellation:
-    """Return a constellation, given one or its name as people type it: 16QAM, 16-qam, psk8, qpsk."""
+    """Return a constellation, given one or its name. Every function that takes a constellation accepts both.
+
+    Args:
+        value: A `QAM`, a `PSK`, or a name as people type it: "16QAM", "16-qam", "psk8", "qpsk".
+
+    Returns:
+        The `QAM` or `PSK`.
+
+    Examples:
+        >>> import slpirs
+        >>> slpirs.as_constellation("64-qam"), slpirs.as_constellation("QPSK")
+        (QAM(64), PSK(4))
+    """
     if isinstance(value, Constellation):
         return value
     checks.instance("constellation", value, str, "slpirs.QAM(16), slpirs.PSK(8) or a name such as '16-QAM'")

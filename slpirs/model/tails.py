@@ -5,22 +5,26 @@ from scipy.special import erfc, owens_t
 
 from .checks import RealArray
 
+OUT_OF_REACH = 6.4  # times σ: noise carries a point this far with a chance of 1e-19
+
 
 def crossing(distance: RealArray, noise_power: RealArray | float) -> RealArray:
     """Return Q(√2 distance / σ), the chance that CN(0, σ²) noise crosses a line that far away."""
     return erfc(distance / np.sqrt(noise_power)) / 2
 
 
-def phase_tail(snr: RealArray, angle: RealArray) -> RealArray:
-    """Return the chance that noise turns a point by between `angle` and π, for 0 ≤ angle ≤ π.
+def edge_tails(amplitude: RealArray, angles: RealArray) -> tuple[RealArray, RealArray]:
+    """Return the chances that noise turns a point past each of the rays of some lines through the origin.
 
-    With h = √(2 snr) sin(angle) this is Q(h)/2 + T(h, cot angle), where T is Owen's function. Near π the
-    two terms cancel, so there T(h, a) is rewritten through T(ah, 1/a), which is small by itself.
+    The point lies (..., 1) `amplitude` times σ from the origin, and the lines at (..., lines) `angles` from it,
+    in [0, π]. The first chance is of a turn by between the angle and π; the second is for the line's other ray.
+    With h = √2 amplitude sin(angle) they are Q(h)/2 ± T(h, cot angle), where T is Owen's function. Their errors
+    are small beside the nearest ray's chance, which is all that an error rate needs.
     """
-    sine, cosine = np.maximum(np.sin(angle), 1e-300), np.cos(angle)
-    across, along = np.sqrt(snr) * sine, np.sqrt(snr) * np.abs(cosine)
-    behind = angle > 0.75 * np.pi
-    slope = np.where(behind, -np.tan(angle), cosine / sine)
-    owen = owens_t(np.sqrt(2) * np.where(behind, along, across), slope)
-    side = crossing(across, 1.0)
-    return np.maximum(np.where(behind, owen - crossing(along, 1.0) * (0.5 - side), side / 2 + owen), 0)
+    sine, cosine = np.maximum(np.sin(angles), 1e-300), np.cos(angles)
+    across = amplitude * sine
+    half = erfc(across) / 4
+    owen = np.copysign(half, cosine)  # its limit when noise cannot carry the point behind the origin
+    near = np.broadcast_to(amplitude * np.abs(cosine).max(axis=-1, keepdims=True) < OUT_OF_REACH, owen.shape)
+    owen[near] = owens_t(np.sqrt(2) * across[near], np.broadcast_to(cosine / sine, owen.shape)[near])
+    return half + owen, half - owen
