@@ -5,7 +5,7 @@ import inspect
 import math
 from collections.abc import Callable, Collection
 from numbers import Integral, Real
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,30 @@ MAX_BLOCK_LENGTH = 100_000
 MAX_ENTRIES = 20_000_000  # in one link, or in one block of signals
 MAX_TRIALS = 10_000_000
 MAX_DECIBELS = 600.0
+MAX_BYTES = 2.5e9  # for one design; with the interpreter and its libraries that fits in 4 GB
+
+
+class Appetite(NamedTuple):
+    """The doubles that a scheme holds at its peak, with its input and its design, for each entry of a size."""
+
+    symbols: int  # K × T
+    signals: int  # N × T
+    links: int  # M × (N + K)
+    square: int  # max(N, K)²
+    factors: int = 0  # T × K × min(N, K)
+
+
+APPETITES = {
+    "zf": Appetite(14, 6, 5, 18),
+    "zf-irs": Appetite(14, 6, 12, 18),
+    "olb-irs": Appetite(14, 6, 14, 28),
+    "mmse-irs": Appetite(16, 6, 18, 22),
+    "slp": Appetite(100, 6, 5, 24, 8),
+    "slp-irs": Appetite(32, 16, 12, 28),
+    "slp-irs-warm": Appetite(32, 16, 16, 28),
+    "slp-irs-joint": Appetite(64, 10, 12, 28),
+    "slp-irs-ber": Appetite(72, 12, 16, 28),
+}
 
 
 def instance(name: str, value: Any, kind: type[Kind], wanted: str) -> Kind:
@@ -146,3 +170,23 @@ def sizes(n_antennas: Any, n_users: Any, n_elements: Any, block_length: Any = 1)
             raise ValueError(
                 f"{name} × max(n_antennas, n_users) is {length * widest:,}, past the limit of {MAX_ENTRIES:,}"
             )
+
+
+def memory(scheme: str, n_antennas: int, n_users: int, n_elements: int, block_length: int) -> int:
+    """Return about the most bytes that one design of a built-in scheme takes."""
+    n, k, m, t = max(n_antennas, 8), max(n_users, 8), n_elements, block_length  # the kernels pad rows to 8
+    entries = k * t, n * t, m * (n + k), max(n, k) ** 2, t * k * min(n, k)
+    return 8 * sum(doubles * count for doubles, count in zip(APPETITES[scheme], entries, strict=True))
+
+
+def work_limits(scheme: str, n_antennas: int, n_users: int, n_elements: int, block_length: int) -> None:
+    """Refuse a system that is past the size limits, or that a built-in scheme cannot design within `MAX_BYTES`."""
+    sizes(n_antennas, n_users, n_elements, block_length)
+    needs = functools.partial(memory, scheme, int(n_antennas), int(n_users), int(n_elements))
+    if needs(int(block_length)) > MAX_BYTES:
+        longest = int((MAX_BYTES - needs(0)) // (needs(1) - needs(0)))
+        raise ValueError(
+            f"{scheme} needs about {needs(int(block_length)) / 1e9:.3g} GB of memory for N = {n_antennas:,}, "
+            f"K = {n_users:,}, M = {n_elements:,} and T = {block_length:,}, past the limit of {MAX_BYTES / 1e9:g} GB; "
+            + (f"blocks of up to T = {longest:,} fit" if longest > 0 else "it needs a smaller surface")
+        )

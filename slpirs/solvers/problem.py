@@ -32,12 +32,18 @@ class Problem:
         power: float,
         power_rule: str = "slot",
         rules: tuple[str, ...] = ("slot", "average"),
+        scheme: str = "zf",
     ) -> "Problem":
-        """Return the problem for a caller's arguments, or say what is wrong with them."""
+        """Return the problem for a caller's arguments, or say what is wrong with them.
+
+        `scheme` names the solver whose memory must fit; the default is the one that needs least.
+        """
         checks.instance("channel", channel, Channel, "a slpirs.Channel")
         constellation = as_constellation(constellation)
-        block = constellation.checked_symbols(symbols, channel.n_users)
-        checks.sizes(channel.n_antennas, channel.n_users, channel.n_elements, block.shape[1])
+        block = checks.array("symbols", symbols, complex, 2)
+        if len(block) == channel.n_users and block.size:  # else the next line names the fault
+            checks.work_limits(scheme, channel.n_antennas, channel.n_users, channel.n_elements, block.shape[1])
+        block = constellation.checked_symbols(block, channel.n_users)
         power = checks.real("power", checks.power("power", power), 1e-100, 1e100)
         return cls(channel, block, constellation, power, checks.choice("power_rule", power_rule, rules))
 
@@ -48,4 +54,6 @@ class Problem:
 
     def design(self, x: ComplexArray, theta: ComplexArray, spacing: RealArray, **report: Any) -> Design:
         """Return a solver's point as a design."""
-        return Design(self.channel, self.symbols, self.constellation, x, theta, spacing, **report)
+        return Design(
+            self.channel, self.symbols, self.constellation, x, theta, spacing, power_rule=self.power_rule, **report
+        )
