@@ -13,7 +13,12 @@ from .algebra import adjoint, combine, copy, invert, multiply, multiply_adjoint,
 from .gram import Phases
 from .jit import helper, kernel
 from .lbfgs import advance, begin
+from .simd import WIDTH, load, splat, store
 from .surface import Surface, angle_gradient, set_angles
+
+SHARPNESS = 50  # the phase step minimises this norm of the users' 1 / SINR, in place of the largest
+EVALUATIONS = 100  # in each phase step
+_DISTURBANCE, _SIGNAL, _WEIGHT = range(2, 5)
 
 
 class Beams(NamedTuple):
@@ -22,6 +27,7 @@ class Beams(NamedTuple):
     rows: RealArray  # (K, N): row j is user j's beam
     y: RealArray  # (K, K): beam j as user k receives it
     users: RealArray  # rows of K: the uplink powers, and two of scratch
+    own: RealArray  # rows of K: both parts of Y's diagonal, then the rows named above
     best_rows: RealArray
     best_theta: RealArray  # (2, 1, M)
 
@@ -29,7 +35,15 @@ class Beams(NamedTuple):
 def make_beams(n_antennas: int, n_users: int, n_elements: int) -> Beams:
     """Return the state, with equal uplink powers."""
     rows, users = zeros(2, n_users, n_antennas), np.full((3, n_users), 1 / n_users)
-    return Beams(rows, zeros(2, n_users, n_users), users, zeros(*rows.shape), zeros(2, 1, n_elements))
+    y, own = zeros(2, n_users, n_users), zeros(5, n_users)
+    return Beams(rows, y, users, own, zeros(*rows.shape), zeros(2, 1, n_elements))
+
+
+def make_beamed(s: Surface) -> Surface:
+    """Return room for the surface as fixed beams light it. Each beam takes an antenna's place, so its F is Y."""
+    k, m = s.f_adjoint.shape[1], s.incident.shape[2]
+    (direct, f, by_f), (incident, scratch) = zeros(3, 2, k, k), zeros(2, 2, k, m)
+    return s._replace(direct=direct, incident=incident, scratch=scratch, f=f, by_f=by_f)
 
 
 @helper
@@ -88,40 +102,48 @@ def _set_beams(s: Surface, p: Phases, b: Beams, noise: float) -> float:
 
 
 @helper
-def _soft_worst(s: Surface, p: Phases, b: Beams, noise: float, softness: float) -> float:
-    """Return the smoothed largest −log SINR for fixed beams, and set its gradient by the angles."""
-    users, worst, weight = b.y.shape[1], -math.inf, 0.0
+def soft_worst(s: Surface, p: Phases, b: Beams, noise: float) -> float:
+    """Return the smoothed largest −log SINR, and set its gradient by the angles. `s` comes from `make_beamed`."""
+    users, y, worst, total = s.f.shape[1], s.f, 0.0, 0.0
     set_angles(s, p.angles, p.theta)
-    multiply(b.y, b.rows, s.f)
-    for k in range(users):
-        disturbance = noise
+    for k in range(users):  # set each user's own beam aside, which leaves the interference
+        b.own[0, k], b.own[1, k], y[0, k, k], y[1, k, k] = y[0, k, k], y[1, k, k], 0, 0
+    for k in range(0, users, WIDTH):
+        disturbance = splat(noise)
         for j in range(users):
-            disturbance += 0.0 if j == k else _gain(b, j, k)
-        b.users[1, k], b.users[2, k] = disturbance, math.log(disturbance / _gain(b, k, k))
-        worst = max(worst, b.users[2, k])
+            re, im = load(y, (0, j, k)), load(y, (1, j, k))
+            disturbance = disturbance + (re * re + im * im)
+        re, im = load(b.own, (0, k)), load(b.own, (1, k))
+        store(b.own, (_DISTURBANCE, k), disturbance)
+        store(b.own, (_SIGNAL, k), re * re + im * im)
     for k in range(users):
-        b.users[2, k] = math.exp((b.users[2, k] - worst) / softness)
-        weight += b.users[2, k]
-    for k in range(users):
-        own, other = -2 * b.users[2, k] / (weight * _gain(b, k, k)), 2 * b.users[2, k] / (weight * b.users[1, k])
+        b.own[_WEIGHT, k] = b.own[_DISTURBANCE, k] / b.own[_SIGNAL, k]
+        worst = max(worst, b.own[_WEIGHT, k])
+    for k in range(users):  # the floor keeps the power clear of slow subnormal numbers
+        b.own[_WEIGHT, k] = max(b.own[_WEIGHT, k] / worst, 1e-3) ** SHARPNESS
+        total += b.own[_WEIGHT, k]
+    for k in range(0, users, WIDTH):
+        factor = 2 / total * load(b.own, (_WEIGHT, k)) / load(b.own, (_DISTURBANCE, k))
         for j in range(users):
-            b.y[0, j, k] *= own if j == k else other
-            b.y[1, j, k] *= own if j == k else other
-    multiply_adjoint(s.by_f, b.rows, b.y)
+            store(s.by_f, (0, j, k), factor * load(y, (0, j, k)))
+            store(s.by_f, (1, j, k), factor * load(y, (1, j, k)))
+    for k in range(users):
+        own = -2 / total * b.own[_WEIGHT, k] / b.own[_SIGNAL, k]
+        s.by_f[0, k, k], s.by_f[1, k, k] = own * b.own[0, k], own * b.own[1, k]
     angle_gradient(s, p.angles, p.theta, p.by_angles)
-    return worst + softness * math.log(weight)
+    return math.log(worst) + math.log(total) / SHARPNESS
 
 
 @kernel
-def alternate(
-    s: Surface, p: Phases, b: Beams, noise: float, softness: float, evaluations: int, sinr: RealArray
-) -> None:
+def alternate(s: Surface, beamed: Surface, p: Phases, b: Beams, noise: float, sinr: RealArray) -> None:
     """Run len(sinr) − 1 rounds. `sinr` gets the best SINR so far, at the start and after each round."""
     best = 0.0
     for turn in range(len(sinr)):
         if turn:
-            begin(p.descent, evaluations)
-            while advance(p.descent, _soft_worst(s, p, b, noise, softness), 1e-6):
+            multiply(beamed.direct, b.rows, s.direct)
+            multiply(beamed.incident, b.rows, s.incident)
+            begin(p.descent, EVALUATIONS)
+            while advance(p.descent, soft_worst(beamed, p, b, noise), 1e-6):
                 pass
         set_angles(s, p.angles, p.theta)
         level = _set_beams(s, p, b, noise)
