@@ -1,63 +1,74 @@
-"""The exact optimum for fixed phases, a second-order cone program."""
+"""The exact optimum for fixed phases, a second-order cone program.
 
-import clarabel
+`kernels.interior` solves it in 10 to 50 steps, each in a time proportional to T K² min(N, K).
+"""
+
 import numpy as np
-from scipy import sparse
+from scipy.linalg import qr
 
+from ..kernels.arrow import Arrow
+from ..kernels.cones import Cones
+from ..kernels.interior import RIDGE, Search, maximise
 from ..model import checks
 from ..model.checks import ComplexArray
+from ..model.constellation import Regions
 from ..model.design import Design, block_power
 from .problem import Problem
 
+ACCURATE = 1e-5  # the largest duality gap, as a share of the margin, that counts as optimal
+WORK_PER_CALL = 1e8  # K² min(N, K) over the slots of one compiled call, after which Python can see Ctrl-C
+MAX_PIVOTED = 1_000_000  # entries of H; past this, one pivoted factorisation would hold off Ctrl-C
+
 
 def solve_exactly(problem: Problem, theta: ComplexArray) -> Design:
-    """Maximise τ over (X, d, τ) such that every margin is at least τ, with Clarabel.
+    """Maximise τ over (X, d, τ) such that every margin is at least τ.
 
     PSK slots under the slot rule share no variable, so each gets a τ of its own. The worst margin is the
     same, and no slot stops at the level of the worst one.
     """
-    regions, h = problem.regions, problem.channel.effective(theta)
-    (k, n), t = h.shape, problem.symbols.shape[1]
-    checks.integer("N × K × T for an exact solve", n * k * t, 1, checks.MAX_ENTRIES)
+    (k, t), n = problem.symbols.shape, min(problem.channel.direct.shape)
+    checks.work_limits("slp", problem.channel.n_antennas, k, len(theta), t)
+    h = problem.channel.effective(theta)
     gains = np.linalg.norm(h, axis=1)
     gain = gains[gains > 0].min() if gains.any() else 1.0
-    per_slot = problem.power_rule == "slot"
-    n_x, n_d = 2 * n * t, 2 * k * regions.spaced
-    n_tau = t if per_slot and not regions.spaced else 1
-    size = n_x + n_d + n_tau
+    # Only the span of the users' channels matters. Pivoting gives its weak directions coordinates of their
+    # own, and then their weakness costs no accuracy.
+    basis = qr(h.conj().T / gain, mode="economic", pivoting=h.size <= MAX_PIVOTED)[0]
+    arrow, cones, search = _lay_out(problem.regions, h @ basis / gain, problem.power_rule == "slot")
+    program, slot, budget = 0, 0, int(WORK_PER_CALL / (k * k * n + 1000)) + 1
+    while program < len(search.v):
+        program, slot = maximise(arrow, cones, search, program, slot, budget)
 
-    # One row for each margin, over the variables (Re x_1, Im x_1, …, d, τ), in units where P = gain = 1.
-    side, rail, user, slot = np.nonzero(np.isfinite(regions.absent))
-    sign = 1 - 2 * side
-    along = (sign * regions.axes[rail, user, slot].conj())[:, None] * h[user] / gain
-    values = [along.real, -along.imag, -np.ones((len(slot), 1))]
-    columns = [2 * n * slot[:, None] + np.arange(2 * n), (n_x + n_d + slot % n_tau)[:, None]]
-    if regions.spaced:
-        values.append((1 - sign * regions.centres[rail, user, slot])[:, None])
-        columns.append((n_x + k * rail + user)[:, None])
-    entries = np.hstack(values)
-    rows = np.repeat(np.arange(len(slot)), entries.shape[1])
-    margins = sparse.csc_matrix((entries.ravel(), (rows, np.hstack(columns).ravel())), shape=(len(slot), size))
-
-    # Clarabel asks that b − A z lie in the cones. Each power cone is (radius, its part of X).
-    balls, radius = (t, 1.0) if per_slot else (1, np.sqrt(t))
-    width, index = n_x // balls, np.arange(n_x)
-    power = sparse.csc_matrix((np.ones(n_x), (index + index // width + 1, index)), shape=(n_x + balls, size))
-    a = -sparse.vstack([margins, sparse.eye(n_d, size, n_x), power], format="csc")
-    b = np.zeros(a.shape[0])
-    b[len(slot) + n_d :: width + 1] = radius
-    cones = [clarabel.NonnegativeConeT(len(slot) + n_d), *[clarabel.SecondOrderConeT(width + 1)] * balls]
-    cost = np.r_[np.zeros(n_x + n_d), -np.ones(n_tau)]
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
-    solution = clarabel.DefaultSolver(sparse.csc_matrix((size, size)), cost, a, b, cones, settings).solve()
-
-    z = np.array(solution.x) * np.sqrt(problem.power)
-    if not np.isfinite(z).all():
-        raise ValueError(f"Clarabel failed on this channel ({solution.status}); it may be too ill-conditioned")
-    parts = z[:n_x].reshape(t, 2, n)
-    x = (parts[:, 0] + 1j * parts[:, 1]).T
+    parts, spacing = np.split(search.v[:, :-1] * np.sqrt(problem.power), [2 * n * len(arrow.blocks)], axis=1)
+    x = basis @ np.ascontiguousarray(parts).view(complex).reshape(t, n).T
     shrink = np.sqrt(problem.power / max(block_power(x, problem.power_rule), problem.power))
-    spacing = np.maximum(z[n_x : n_x + n_d], 0) * gain * shrink
-    status = "optimal" if solution.status == clarabel.SolverStatus.Solved else "inaccurate"
-    return problem.design(x * shrink, theta, spacing, status=status, steps=solution.iterations)
+    spacing = np.maximum(spacing[0], 0) * gain * shrink
+    status = "optimal" if search.gaps.max() <= ACCURATE else "inaccurate"
+    return problem.design(x * shrink, theta, spacing, status=status, steps=int(search.steps.max()))
+
+
+def _lay_out(regions: Regions, h: ComplexArray, per_slot: bool) -> tuple[Arrow, Cones, Search]:
+    """Return the program for the (K, n) channel at P = 1, with a start that lies well inside its constraints."""
+    (k, n), t = h.shape, regions.axes.shape[2]
+    programs, slots = (t, 1) if per_slot and not regions.spaced else (1, t)
+    n_cones, radius = (slots, 1.0) if per_slot else (1, np.sqrt(t))
+    spacings, width = 2 * k * regions.spaced, 2 * n * slots // n_cones + 1
+
+    axes = regions.axes[..., : 1 if regions.spaced else t].transpose(2, 0, 1)  # QAM's are the same in all slots
+    rails = np.multiply(axes[..., None], h.conj(), order="C").view(float).reshape(-1, 2 * k, 2 * n)
+    present = np.isfinite(regions.absent).reshape(-1, 2 * k, t).transpose(2, 0, 1)
+    sign = np.multiply(present, [[1.0], [-1.0]][: present.shape[1]], order="C")
+    slope = np.subtract(present, sign * regions.centres.reshape(-1, t).T[:, None], order="C")
+
+    # No optimum needs a d as large as the ceiling, but a rail that sends only ±1 would let d grow for ever.
+    ceilings = np.tile(2 * radius * np.linalg.norm(h, axis=1).clip(1), 2)[:spacings]
+    radii = np.tile(radius * np.eye(1, width)[0], n_cones)
+    offsets = np.concatenate([~present[:slots].ravel(), np.zeros(spacings), ceilings, radii])
+    v = np.zeros((programs, 2 * n * slots + spacings + 1))
+    v[:, -1 - spacings :], v[:, -1] = 0.5 / (1 + np.abs(regions.centres).max()), -1
+
+    shapes = (slots, 2 * n, 2 * n), (slots, spacings + 1, 2 * n), (spacings + 1,) * 2, *[v.shape[1]] * 2
+    arrow = Arrow(rails, sign, slope, *map(np.zeros, (*shapes, (2 * k + 1, 2 * n), 2 * k)))
+    cones = Cones(len(offsets) - len(radii), width, *np.zeros((4, len(offsets))))
+    reports = np.zeros(programs, np.int64), np.full(programs, np.inf), np.full(programs, RIDGE)
+    return arrow, cones, Search(v, offsets, *reports, np.zeros(v.shape[1]), *np.zeros((4, len(offsets))))
