@@ -16,6 +16,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from .files.arrays import read_arrays
     from .files.channels import ChannelWarning, load_channels
+    from .files.export import export
     from .files.results import load_result, save_result
     from .simulation.cache import CacheWarning
     from .simulation.schemes import Scheme
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "files.arrays": ("read_arrays",),
     "files.channels": ("ChannelWarning", "load_channels"),
+    "files.export": ("export",),
     "files.results": ("load_result", "save_result"),
     "teaching.explorer": ("explore",),
     "simulation.cache": ("CacheWarning",),
@@ -42,10 +44,9 @@ _LAZY = {
 __all__ = [
     "PSK", "QAM", "CacheWarning", "Channel", "ChannelWarning", "Constellation", "Design", "DesignWarning", "Element",
     "Estimate", "PowerRuleWarning", "Scenario", "Scheme", "TrialError", "__version__", "as_constellation",
-    "dbm_to_mw", "dbw_to_mw", "draw_trial", "explore", "gap_db", "linear_design", "load_channels", "load_result",
-    "mmse_precoding",
-    "noise_at_ber", "optimal_beamforming", "precode", "read_arrays", "save_result", "simulate", "solve", "sweep",
-    "trace_phases", "zero_forcing",
+    "dbm_to_mw", "dbw_to_mw", "draw_trial", "explore", "export", "gap_db", "linear_design", "load_channels",
+    "load_result", "mmse_precoding", "noise_at_ber", "optimal_beamforming", "precode", "read_arrays", "save_result",
+    "simulate", "solve", "sweep", "trace_phases", "zero_forcing",
 ]  # fmt: skip
 
 
