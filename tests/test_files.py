@@ -363,6 +363,7 @@ def test_what_cannot_load_is_refused_before_it_is_read(tmp_path, kind, monkeypat
     refused("memory limit of 0.02 GB", slpirs.load_channels, direct="Big")
     refused("memory limit of 0.02 GB", slpirs.read_arrays)
     assert list(slpirs.read_arrays(path, "G")) == ["G"]
+    refused("no numeric array 'g'; it holds", lambda path: slpirs.read_arrays(path, "G", "g"))
 
 
 def test_read_arrays_keeps_apart_what_several_files_call_alike(tmp_path):
@@ -392,6 +393,9 @@ def test_nothing_is_unpickled(tmp_path):
     assert len(slpirs.load_channels(path, **NAMES)) == 6
     with pytest.raises(ValueError, match=r"must be a numeric array.*object"):
         slpirs.load_channels(path, direct="Trap")
+    np.save(tmp_path / "b.npy", {"H": Trap()})
+    with pytest.raises(ValueError, match=r"no numeric array; it holds b \(pickled object"):
+        slpirs.read_arrays(tmp_path / "b.npy")
     with pytest.raises(ValueError, match="not a slpirs result"):
         slpirs.load_result(path)
 

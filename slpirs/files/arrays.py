@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from ..model import checks
 from .sources import Contents, Source
 from .variables import ENTRY_BYTES, READING_BYTES, as_name, shortage
 
@@ -16,7 +17,7 @@ def read_arrays(source: Source, *variables: str) -> dict[str, np.ndarray]:
 
     Args:
         source: A file, a folder or a list of files.
-        *variables: The top-level variables to read, if not all of them.
+        *variables: The arrays, structs or cell arrays to read, if not all of them.
 
     Returns:
         A dict under the names that links use: `Hd`, `ch.Hd`, `A{2}`, `ch(3).G`. A .npy file's array has the file's
@@ -31,11 +32,17 @@ def read_arrays(source: Source, *variables: str) -> dict[str, np.ndarray]:
         >>> {name: array.shape for name, array in arrays.items()}
         {'ch.Hd': (4, 2)}
     """
-    contents = Contents(source, variables or None)
     for name in variables:
-        if not any(f"{found}.".startswith((f"{name}.", f"{name}(", f"{name}{{")) for _, found, _ in contents.arrays):
-            raise ValueError(f"{contents.label} has no variable {name!r}; it {contents.listing()}")
+        checks.instance("each variable", name, str, "a name")
+    contents = Contents(source, variables or None)
     numeric = [(file, name, variable) for file, name, variable in contents.arrays if variable.numeric]
+    if variables:
+        numeric = [(file, name, array) for file, name, array in numeric if any(_is_in(name, v) for v in variables)]
+    missing = [repr(wanted) for wanted in variables if not any(_is_in(name, wanted) for _, name, _ in numeric)]
+    if missing or not numeric:
+        raise ValueError(
+            f"{contents.label} has no numeric array {' or '.join(missing)}".strip() + f"; it {contents.listing()}"
+        )
     counts = Counter(name for _, name, _ in numeric)
     named = {f"{as_name(file)}.{name}" if counts[name] > 1 else name: variable for file, name, variable in numeric}
     if len(named) < len(numeric):
@@ -46,6 +53,10 @@ def read_arrays(source: Source, *variables: str) -> dict[str, np.ndarray]:
     if reason := shortage(ENTRY_BYTES * sum(sizes) + READING_BYTES * max(sizes, default=0)):
         raise ValueError(f"{contents.label} is too large to read: {reason}. Name the variables that you need")
     return {name: _as_float(variable.read()) for name, variable in named.items()}
+
+
+def _is_in(name: str, variable: str) -> bool:
+    return name == variable or name.startswith((variable + ".", variable + "(", variable + "{"))
 
 
 def _as_float(array: np.ndarray) -> np.ndarray:

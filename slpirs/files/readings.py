@@ -107,6 +107,8 @@ def fit(links: dict[str, Link], axes: dict[str, Axes]) -> Reading | None:
             if (found := lengths(shape, axes[link])) is None:
                 return None
             if WITH_DIRECT in found:
+                if "direct" in links:
+                    return None
                 found["M"] = found[WITH_DIRECT] - 1
             trials[link] += count * found.get("R", 1)
             for letter in LETTERS[link]:
