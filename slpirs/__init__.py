@@ -9,7 +9,16 @@ from .model.design import Design, DesignWarning
 from .model.element import Element
 from .model.scenario import Scenario
 from .model.units import dbm_to_mw, dbw_to_mw
-from .solvers.api import linear_design, optimal_beamforming, precode, solve, trace_phases, zero_forcing
+from .solvers.api import (
+    linear_design,
+    margin_bound,
+    minimum_ber,
+    optimal_beamforming,
+    precode,
+    solve,
+    trace_phases,
+    zero_forcing,
+)
 from .solvers.mmse import mmse_precoding
 from .version import __version__
 
@@ -45,8 +54,8 @@ __all__ = [
     "PSK", "QAM", "CacheWarning", "Channel", "ChannelWarning", "Constellation", "Design", "DesignWarning", "Element",
     "Estimate", "PowerRuleWarning", "Scenario", "Scheme", "TrialError", "__version__", "as_constellation",
     "dbm_to_mw", "dbw_to_mw", "draw_trial", "explore", "export", "gap_db", "linear_design", "load_channels",
-    "load_result", "mmse_precoding", "noise_at_ber", "optimal_beamforming", "precode", "read_arrays", "save_result",
-    "simulate", "solve", "sweep", "trace_phases", "zero_forcing",
+    "load_result", "margin_bound", "minimum_ber", "mmse_precoding", "noise_at_ber", "optimal_beamforming", "precode",
+    "read_arrays", "save_result", "simulate", "solve", "sweep", "trace_phases", "zero_forcing",
 ]  # fmt: skip
 
 

@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -126,3 +127,23 @@ def test_rescale_makes_algorithm_1_work_on_physical_gains(constellation):
 def test_a_smaller_eta_alone_is_not_enough_and_the_warning_says_so():
     with pytest.warns(slpirs.DesignWarning, match="step sizes .* rescale=True"):
         slpirs.solve(*block(reference_gain_db=-30), method="paper", eta=3e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario", "options"),
+    [
+        ("256qam", {}, {}),
+        ("1024qam", {}, {}),
+        ("256qam", {"reference_gain_db": -30}, {}),
+        ("256qam", {"reference_gain_db": -30}, {"rescale": True}),
+        ("16qam", {}, {"eta": 0.5}),
+        ("8psk", {"reference_gain_db": -30}, {}),
+    ],
+)
+def test_the_advice_in_a_warning_works(name, scenario, options):
+    given = block(slpirs.as_constellation(name), **scenario)
+    with pytest.warns(slpirs.DesignWarning) as caught:
+        slpirs.solve(*given, method="paper", **options)
+    advice = re.search("Try (.*), which", str(caught[0].message))[1]
+    changes = eval(f"dict({advice})", {"slpirs": slpirs, "channel": given[0]})
+    assert slpirs.solve(*given, **{"method": "paper"} | options | changes).margin > 0  # and with no warning

@@ -123,13 +123,26 @@ def adjoint(out: RealArray, a: RealArray) -> None:
 
 
 @inlined
-def row_energy(a: RealArray, row: int) -> float:
-    """Return the squared norm of a row."""
+def row_dot(a: RealArray, b: RealArray, row: int) -> float:
+    """Return the real inner product of a row of `a` with the same row of `b`."""
     sums: Any = splat(0.0)
     for j in range(0, a.shape[2], WIDTH):
-        re, im = load(a, (0, row, j)), load(a, (1, row, j))
-        sums = sums + re * re + im * im
+        sums = sums + load(a, (0, row, j)) * load(b, (0, row, j)) + load(a, (1, row, j)) * load(b, (1, row, j))
     return total(sums)
+
+
+@inlined
+def row_energy(a: RealArray, row: int) -> float:
+    """Return the squared norm of a row."""
+    return row_dot(a, a, row)
+
+
+@inlined
+def scale_row(out: RealArray, row: int, factor: float, a: RealArray) -> None:
+    """Set a row of `out` to a multiple of the same row of `a`."""
+    for j in range(0, a.shape[2], WIDTH):
+        store(out, (0, row, j), factor * load(a, (0, row, j)))
+        store(out, (1, row, j), factor * load(a, (1, row, j)))
 
 
 @helper

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.checks import RealArray
-from .algebra import adjoint, combine, copy, dot, multiply, multiply_adjoint, row_energy, zeros
+from .algebra import adjoint, combine, copy, dot, multiply, multiply_adjoint, row_energy, scale_row, zeros
 from .jit import inlined, kernel
 from .margins import Margins, pull_back
 from .simd import WIDTH, load, maximum, splat, sqrt, store, total
@@ -45,10 +45,7 @@ def _project_signal(x: RealArray, power: float, average: bool) -> None:
             combine(x, math.sqrt(power / energy), x, 0.0, x)
         return
     for t in range(x.shape[1]):
-        shrink = math.sqrt(power / max(row_energy(x, t), power))
-        for j in range(0, x.shape[2], WIDTH):
-            store(x, (0, t, j), shrink * load(x, (0, t, j)))
-            store(x, (1, t, j), shrink * load(x, (1, t, j)))
+        scale_row(x, t, math.sqrt(power / max(row_energy(x, t), power)), x)
 
 
 @inlined
@@ -124,7 +121,7 @@ def apg(
     copy(ahead.y, current.y)
     f = f_best = smooth_max(m, current.y, current.spacing, eta, np.float64(0))[0]
     beta, xi, steps = 1e-6, 1.0, 0
-    while steps < max_steps:
+    while steps < max_steps and not s.halt[0]:
         steps += 1
         f_ahead, weight = smooth_max(m, ahead.y, ahead.spacing, eta, f)
         pull_back(m, -1 / weight, gradient.y, gradient.spacing)

@@ -1,10 +1,11 @@
-"""Exponentials as polynomials, because the C library's take one number at a time."""
+"""Exponentials and the Gaussian tail as polynomials, because the C library's take one number at a time."""
 
 import math
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx
 
 from .jit import inlined
 from .simd import add_to_exponent, maximum, minimum, splat
@@ -15,6 +16,19 @@ _TAYLOR = Polynomial([math.log(2) ** n / math.factorial(n) for n in range(16)])
 _EXP2 = tuple(_TAYLOR.convert([-0.5, 0.5], Chebyshev).cutdeg(10).convert(kind=Polynomial).coef.tolist())
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9))
+# `tail_ratio` over u, as a polynomial in u = 4 / (4 + z) on [0, 1]; the relative error stays below 1e-8.
+_RATIO = Chebyshev.interpolate(lambda u: erfcx((4 / u - 4) / math.sqrt(2)) / 2 / u, 12, [0, 1])
+_TAIL = tuple(_RATIO.convert(kind=Polynomial).coef.tolist())
+
+
+@inlined
+def tail_ratio(z: Any) -> Any:
+    """Return Q(z) exp(z² / 2) for z ≥ 0."""
+    u, c = 4.0 / (4.0 + z), _TAIL
+    u2 = u * u
+    even = c[0] + u2 * (c[2] + u2 * (c[4] + u2 * (c[6] + u2 * (c[8] + u2 * (c[10] + u2 * c[12])))))
+    odd = c[1] + u2 * (c[3] + u2 * (c[5] + u2 * (c[7] + u2 * (c[9] + u2 * c[11]))))
+    return u * (even + u * odd)
 
 
 @inlined

@@ -3,14 +3,19 @@
 import os
 import tempfile
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 
 from ..progress import say
 from ..version import source_digest
+
+# Compiled code does not see Ctrl-C. Its long loops end when this array's one entry is set; see `solvers.interrupt`.
+HALT: ContextVar[np.ndarray] = ContextVar("halt", default=np.zeros(1))  # noqa: B039 (the default is never written)
 
 
 def _cache_folder() -> str | None:
@@ -22,7 +27,7 @@ def _cache_folder() -> str | None:
     for root in (numba.config.CACHE_DIR, Path(__file__).parent / "__pycache__", Path(user) / "slpirs"):
         if not root:
             continue
-        folder = Path(root) / f"numba-{source_digest('kernels/*.py')}"
+        folder = Path(root) / f"numba-{source_digest('kernels/**/*.py')}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -35,7 +40,17 @@ def _cache_folder() -> str | None:
 _FOLDER = _cache_folder()
 
 
+def _not_compiled(*args: Any) -> None:
+    raise RuntimeError(
+        "slpirs needs Numba's compiler, because its solvers use vector instructions that Python does not have, "
+        "but NUMBA_DISABLE_JIT is set. Unset it and restart. To step through Algorithm 1, use "
+        "solve(..., method='paper', compiled=False)"
+    )
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:
+        return _not_compiled
     # Without the runtime (_nrt) no array is reference-counted, which costs more than a small product does.
     return numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(function)
 
@@ -65,8 +80,9 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if ours and not self.said:
+        # Every compile in the process comes here, and another's function may have no module, or no `py_func`.
+        module = getattr(getattr(started.data.get("dispatcher"), "py_func", None), "__module__", None)
+        if str(module).startswith(f"{__package__}.") and not self.said:
             self.said = say("slpirs: compiling the solvers for this machine (about half a minute, once) ...")
 
     def on_end(self, ended: Any) -> None:

@@ -1,5 +1,6 @@
 """The effective channel F = H(θ)ᵀ as a function of θ, and gradients carried back through it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,16 @@ import numpy as np
 from ..model.checks import ComplexArray, RealArray
 from .algebra import combine, multiply, pack, two_rows, zeros
 from .elementary import cos_sin
-from .jit import helper, inlined
+from .jit import HALT, helper, inlined
 from .simd import WIDTH, load, splat, store
+
+
+class Curve(NamedTuple):
+    """The amplitude β(φ) of `Element.lossy`. The default is lossless."""
+
+    min_amplitude: float = 1.0
+    exponent: float = 1.0
+    offset: float = 0.0
 
 
 class Surface(NamedTuple):
@@ -22,13 +31,17 @@ class Surface(NamedTuple):
     f: RealArray  # (N, K)
     f_adjoint: RealArray  # (K, N)
     by_f: RealArray  # (N, K): the gradient by F
+    curve: Curve
+    curve_slopes: RealArray  # (M,): the derivative of log |θ| by θ's phase
+    halt: RealArray  # (1,): see `HALT`
 
 
 def make_surface(direct: ComplexArray, bs_to_irs: ComplexArray, irs_to_user: ComplexArray) -> Surface:
     """Lay out a channel's links for the kernels."""
     (k, n), m = direct.shape, len(bs_to_irs)
     links = pack(direct.T), pack(bs_to_irs.T), pack(irs_to_user.T), pack(irs_to_user.conj())
-    return Surface(*links, zeros(2, n, m), zeros(2, n, k), zeros(2, k, n), zeros(2, n, k))
+    derived = zeros(2, n, m), zeros(2, n, k), zeros(2, k, n), zeros(2, n, k)
+    return Surface(*links, *derived, Curve(), zeros(m), HALT.get())
 
 
 @inlined
@@ -65,13 +78,28 @@ def theta_gradient(s: Surface, out: RealArray) -> None:
 
 
 @helper
+def _attenuate(s: Surface, theta: RealArray) -> None:
+    """Bring θ from the unit circle to the curve. Its conjugate multiplies the wave, so φ is minus its phase."""
+    floor, exponent, offset = s.curve
+    cos, sin = math.cos(offset), math.sin(offset)
+    for m in range(theta.shape[2]):
+        re, im = theta[0, 0, m], theta[1, 0, m]
+        height = max(0.5 - 0.5 * (im * cos + re * sin), 1e-12)  # (sin(φ − φ₀) + 1) / 2
+        rise = (1 - floor) * height**exponent
+        theta[0, 0, m], theta[1, 0, m] = (floor + rise) * re, (floor + rise) * im
+        s.curve_slopes[m] = exponent * rise / (floor + rise + 1e-300) * 0.5 * (im * sin - re * cos) / height
+
+
+@helper
 def set_angles(s: Surface, angles: RealArray, theta: RealArray) -> None:
-    """Compute θ = cos(tilt) exp(j phase), and F. The (2, 1, M) angles are the phases, then the tilts."""
+    """Compute θ = β cos(tilt) exp(j phase), and F. The (2, 1, M) angles are the phases, then the tilts."""
     for j in range(0, theta.shape[2], WIDTH):
         cos, sin = cos_sin(load(angles, (0, 0, j)))
         amplitude, _ = cos_sin(load(angles, (1, 0, j)))
         store(theta, (0, 0, j), amplitude * cos)
         store(theta, (1, 0, j), amplitude * sin)
+    if s.curve.min_amplitude < 1:
+        _attenuate(s, theta)
     set_theta(s, theta)
 
 
@@ -83,5 +111,6 @@ def angle_gradient(s: Surface, angles: RealArray, theta: RealArray, out: RealArr
         re, im = load(theta, (0, 0, j)), load(theta, (1, 0, j))
         by_re, by_im = load(out, (0, 0, j)), load(out, (1, 0, j))
         cos, sin = cos_sin(load(angles, (1, 0, j)))
-        store(out, (0, 0, j), by_im * re - by_re * im)
-        store(out, (1, 0, j), (0.0 - sin) * cos / (cos * cos + 1e-30) * (by_re * re + by_im * im))
+        by_log_size = by_re * re + by_im * im
+        store(out, (0, 0, j), by_im * re - by_re * im + load(s.curve_slopes, j) * by_log_size)
+        store(out, (1, 0, j), (0.0 - sin) * cos / (cos * cos + 1e-30) * by_log_size)

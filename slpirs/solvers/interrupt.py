@@ -1,0 +1,51 @@
+"""Ctrl-C for large problems, where one call into compiled code or LAPACK can take long."""
+
+import contextvars
+import ctypes
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+import numpy as np
+
+from ..kernels.algebra import padded
+from ..kernels.jit import HALT
+from ..model.channel import Channel
+from .problem import Problem
+
+Result = TypeVar("Result")
+SMALL = 20_000  # multiplications in a step, up to which no call takes a second
+
+
+def interruptibly(task: Problem | Channel, work: Callable[[], Result]) -> Result:
+    """Return `work()`. A large one runs in a thread, so that the caller can hear Ctrl-C and leave at once.
+
+    The thread then ends after its current step: the kernels see `HALT`, and its Python code gets the interrupt.
+    """
+    channel, t = (task.channel, task.symbols.shape[1]) if isinstance(task, Problem) else (task, 0)
+    (k, n), m = channel.direct.shape, channel.n_elements
+    small = padded(n) * padded(k) * (m + t + k) < SMALL
+    if small or threading.current_thread() is not threading.main_thread():
+        return work()
+    outcome: Future[Result] = Future()
+    halt, finished = np.zeros(1), threading.Event()
+
+    def run() -> None:
+        HALT.set(halt)
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+        finished.set()
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
+    try:
+        thread.start()
+        while not finished.wait(0.1):  # an untimed wait does not see Ctrl-C on Windows
+            pass
+    finally:
+        if thread.ident and not outcome.done():
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident), ctypes.py_object(SystemExit))
+            halt[0] = 1
+    return outcome.result()
