@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .files.channels import ChannelWarning, load_channels
     from .files.export import export
     from .files.results import load_result, save_result
+    from .plotting.curves import plot
     from .simulation.cache import CacheWarning
     from .simulation.schemes import Scheme
     from .simulation.statistics import Estimate, PowerRuleWarning, gap_db, noise_at_ber
@@ -41,6 +42,7 @@ _LAZY = {
     "files.channels": ("ChannelWarning", "load_channels"),
     "files.export": ("export",),
     "files.results": ("load_result", "save_result"),
+    "plotting.curves": ("plot",),
     "teaching.explorer": ("explore",),
     "simulation.cache": ("CacheWarning",),
     "simulation.schemes": ("Scheme",),
@@ -52,9 +54,9 @@ _LAZY = {
 
 __all__ = [
     "PSK", "QAM", "CacheWarning", "Channel", "ChannelWarning", "Constellation", "Design", "DesignWarning", "Element",
-    "Estimate", "PowerRuleWarning", "Scenario", "Scheme", "TrialError", "__version__", "as_constellation",
-    "dbm_to_mw", "dbw_to_mw", "draw_trial", "explore", "export", "gap_db", "linear_design", "load_channels",
-    "load_result", "margin_bound", "minimum_ber", "mmse_precoding", "noise_at_ber", "optimal_beamforming", "precode",
+    "Estimate", "PowerRuleWarning", "Scenario", "Scheme", "TrialError", "__version__", "as_constellation", "dbm_to_mw",
+    "dbw_to_mw", "draw_trial", "explore", "export", "gap_db", "linear_design", "load_channels", "load_result",
+    "margin_bound", "minimum_ber", "mmse_precoding", "noise_at_ber", "optimal_beamforming", "plot", "precode",
     "read_arrays", "save_result", "simulate", "solve", "sweep", "trace_phases", "zero_forcing",
 ]  # fmt: skip
 

@@ -4,19 +4,23 @@ import io
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import pandas as pd
 from IPython.display import Image as Shown
-from matplotlib.ticker import MaxNLocator, NullLocator
+from IPython.display import Markdown
 from PIL import Image
 
 from ..files import bundle
 from ..files.disk import PathLike, replacing, writable_folder
-from .style import BER_LABEL, NOISE_LABEL, Picture, looks, new_picture
+from ..files.export import read_csv, write_csv
+from ..simulation.schemes import BUILT_IN, PAPER_SCHEMES, Scheme
+from . import legends
+from .curves import NOISE_FLOOR, SWEEP_FLOOR, draw_curves, rate_axis, save_with_truetype
+from .style import BER_LABEL, NOISE_LABEL, SCHEMES, SIZES, Picture, looks, new_picture
 
 BER_STEMS = {"QAM": "fig2_ber_qam", "PSK": "fig3_ber_psk"}
 CONVERGENCE_STEM, ELEMENTS_STEM = "fig4_convergence", "fig5_ber_vs_elements"
 STEMS = (*BER_STEMS.values(), CONVERGENCE_STEM, ELEMENTS_STEM)
+DIGITS = "%.9g"  # of the numbers in a table
 
 
 def _count(rows: pd.DataFrame) -> str:
@@ -25,51 +29,58 @@ def _count(rows: pd.DataFrame) -> str:
 
 def ber_curves(panel: Any, rows: pd.DataFrame, axis: str, floor: float) -> None:
     """Draw each scheme's BER and interval against the column `axis`, down to `floor` at most."""
-    for scheme, look in looks(rows["scheme"].unique()).items():
-        curve = rows[rows["scheme"] == scheme].sort_values(axis)
-        ber, low, high = (curve[column].clip(lower=1e-300) for column in ("ber", "ber_low", "ber_high"))
-        panel.plot(curve[axis], ber, **look)
-        panel.fill_between(curve[axis], low, high, color=look["color"], alpha=0.2, linewidth=0)
-    lowest = min(max(rows["ber_low"].min() / 2, floor), max(rows["ber"].max(), 1e-290) / 100)
-    panel.set(ylim=(lowest, 1), yscale="log", ylabel=BER_LABEL)
-    panel.yaxis.set_minor_locator(NullLocator())
+    draw_curves(panel, rows, axis, "ber", **SIZES)
+    rate_axis(panel, rows, "ber", floor)
+    panel.set_ylabel(BER_LABEL)
 
 
-def legend_below(picture: Picture, panel: Any, columns: int) -> Picture:
+def legend_below(picture: Picture, panel: Any, columns: int, always_rules: bool = False) -> Picture:
     """Put a panel's legend under the picture, where it hides no curve."""
-    picture.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False)
+    labels, marked = legends.entries(panel, always_rules)
+    title = legends.RULE_NOTE if marked else None
+    legends.add(picture, labels, loc="outside lower center", ncols=columns, frameon=False, title=title)
     return picture
 
 
-def ber_vs_noise(table: pd.DataFrame, floor: float = 1e-7) -> Picture:
+def _legends_by_origin(picture: Picture, panels: list[Any]) -> Picture:
+    """List the paper's schemes under the picture, and the others beside them, each with its power rule."""
+    papers = {SCHEMES[name].label for name in PAPER_SCHEMES}
+    lines = {label: line for panel in panels for line, label in legends.entries(panel, always_rules=True)[0].items()}
+    for title, side, wanted in (("In the paper", "left", True), ("Not in the paper", "right", False)):
+        if group := {line: label for label, line in lines.items() if (line.slpirs_entry[0] in papers) == wanted}:
+            heading = {"title": f"{title} (power rule)", "title_fontproperties": {"size": 9, "weight": "bold"}}
+            look = {"fontsize": 9, "frameon": False, "alignment": "left", "handlelength": 2.6}
+            legends.add(picture, group, loc=f"outside lower {side}", **heading, **look)
+    return picture
+
+
+def ber_vs_noise(table: pd.DataFrame, floor: float = NOISE_FLOOR) -> Picture:
     """Draw Fig. 2 or 3, with a panel for each constellation and M in the table."""
     groups = list(table.groupby(["constellation", "n_elements"], sort=False))
-    picture, panels = new_picture(6.0, 4.9, columns=len(groups))
+    picture, panels = new_picture(6.0, 5.1, columns=len(groups))
     for panel, ((constellation, n_elements), rows) in zip(panels, groups, strict=True):
         ber_curves(panel, rows, "noise_dbw", floor)
         panel.set_title(f"{constellation}, M = {n_elements}; {_count(rows)}, 95% intervals shaded", fontsize=11)
         panel.set_xlabel(NOISE_LABEL)
-    return legend_below(picture, panels[0], 2 * len(groups))
+    return _legends_by_origin(picture, panels)
 
 
 def convergence(table: pd.DataFrame) -> Picture:
     """Draw Fig. 4."""
     groups = list(table.groupby(["constellation", "n_elements"], sort=False))
-    picture, panels = new_picture(6.0, 4.4, columns=len(groups))
+    picture, panels = new_picture(6.0, 4.6, columns=len(groups))
     for panel, ((constellation, n_elements), rows) in zip(panels, groups, strict=True):
-        look, rounds = looks(["slp-irs"])["slp-irs"], rows["round"]
-        band = {"color": look["color"], "linewidth": 0}
-        panel.plot(rounds, rows["f"], **look | {"label": look["label"] + ": mean"})
-        panel.fill_between(rounds, rows["f_low"], rows["f_high"], alpha=0.4, label="95% interval of the mean", **band)
-        panel.fill_between(rounds, rows["f_p10"], rows["f_p90"], alpha=0.1, label="Middle 80% of the trials", **band)
+        draw_curves(panel, rows, "round", "f", **SIZES)
+        for scheme, look in looks(rows["scheme"].unique()).items():
+            curve = rows[rows["scheme"] == scheme]
+            panel.fill_between(curve["round"], curve["f_p10"], curve["f_p90"], color=look["color"], alpha=0.1, lw=0)
+        shading = "Shaded: the mean's 95% interval, and (paler) 80% of the trials"
+        panel.set_title(f"{constellation}, M = {n_elements}; mean of {_count(rows)}\n{shading}", fontsize=11)
         panel.set(xlabel="Round k", ylabel="Objective f (√mW)")
-        panel.set_title(f"{constellation}, M = {n_elements}; {_count(rows)}", fontsize=11)
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-        panel.legend(frameon=False)
-    return picture
+    return legend_below(picture, panels[0], 2, always_rules=True)
 
 
-def ber_vs_elements(table: pd.DataFrame, floor: float = 1e-12) -> Picture:
+def ber_vs_elements(table: pd.DataFrame, floor: float = SWEEP_FLOOR) -> Picture:
     """Draw Fig. 5, with a panel for each constellation and noise level in the table."""
     groups = list(table.groupby(["constellation", "noise_dbw"], sort=False))
     columns = min(len(groups), 2)
@@ -81,7 +92,7 @@ def ber_vs_elements(table: pd.DataFrame, floor: float = 1e-12) -> Picture:
         panels[index].set(xlabel="IRS elements M", xticks=sorted(set(rows["n_elements"])))
     for unused in panels[len(groups) :]:
         unused.remove()
-    return legend_below(picture, panels[0], 2)
+    return _legends_by_origin(picture, panels[: len(groups)])
 
 
 def draw(stem: str, table: pd.DataFrame) -> Picture:
@@ -94,35 +105,51 @@ def figure_files(folder: Path, stem: str) -> tuple[Path, Path, Path]:
     return folder / f"{stem}.png", folder / f"{stem}.pdf", folder / "data" / f"{stem}.csv"
 
 
-def save(stem: str, table: pd.DataFrame, out_dir: PathLike) -> Picture:
-    """Write the table, then draw the figure from that file and write it as PNG and vector PDF."""
-    png, pdf, csv = figure_files(writable_folder("out_dir", out_dir), stem)
-    writable_folder("out_dir", csv.parent)
-    with replacing(csv) as file:
-        table.to_csv(file, index=False, lineterminator="\n", float_format="%.9g")
-    picture = draw(stem, pd.read_csv(csv))
+def write_pictures(picture: Picture, png: Path, pdf: Path) -> None:
+    """Write a picture as PNG and as vector PDF, the same byte for byte each time."""
     with replacing(png) as file:
         picture.savefig(file, format="png", dpi=200, metadata={"Software": None})
-    with replacing(pdf) as file, matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
-        picture.savefig(file, format="pdf", metadata={"CreationDate": None})
+    with replacing(pdf) as file:
+        save_with_truetype(picture, file, format="pdf", metadata={"CreationDate": None})
+
+
+def save(stem: str, table: pd.DataFrame, out_dir: PathLike) -> Picture:
+    """Write the table, then draw the figure from that file and write it as PNG and vector PDF."""
+    draw(stem, table)  # a table that cannot be drawn must not replace an earlier one
+    png, pdf, csv = figure_files(writable_folder("out_dir", out_dir), stem)
+    write_csv(table, csv, DIGITS)
+    picture = draw(stem, read_csv(csv))
+    write_pictures(picture, png, pdf)
     return picture
+
+
+def is_published(stem: str) -> bool:
+    """Return whether a figure's table is there: `make paper` can start from nothing."""
+    return figure_files(bundle.folder("figures"), stem)[2].exists()
 
 
 def published_table(stem: str) -> pd.DataFrame:
     """Return the numbers behind a published figure."""
-    return pd.read_csv(figure_files(bundle.folder("figures"), stem)[2])
+    table = read_csv(figure_files(bundle.folder("figures"), stem)[2])
+    if "power_rule" not in table:  # a table of release 1.0, in which each scheme has its own rule
+        table["power_rule"] = table["scheme"].map({name: Scheme(name).power_rule for name in BUILT_IN})
+    return table
+
+
+def published(stem: str) -> Picture | Markdown:
+    """Return a published figure, drawn from its table."""
+    return draw(stem, published_table(stem)) if is_published(stem) else Markdown("*`make paper` draws this figure.*")
 
 
 def beside_published(picture: Picture, stem: str) -> Shown:
     """Return one image with this run's picture first, and the published one to its right or below it."""
-    if not figure_files(bundle.folder("figures"), stem)[2].exists():  # `make paper` can start from nothing
-        return Shown(picture.png())
-    ours = Image.open(io.BytesIO(picture.png()))
-    published = Image.open(io.BytesIO(draw(stem, published_table(stem)).png()))
-    corner = (0, ours.height + 20) if ours.width > 700 else (ours.width + 20, 0)
-    size = max(ours.width, corner[0] + published.width), max(ours.height, corner[1] + published.height)
-    both, file = Image.new("RGB", size, "white"), io.BytesIO()
-    both.paste(ours)
-    both.paste(published, corner)
+    pictures = [picture, draw(stem, published_table(stem))] if is_published(stem) else [picture]
+    images, file = [Image.open(io.BytesIO(each.png(2))) for each in pictures], io.BytesIO()
+    step = (0, images[0].height) if picture.get_figwidth() > 8 else (images[0].width, 0)
+    corners = [(0, 0), step][: len(images)]
+    size = corners[-1][0] + images[-1].width, corners[-1][1] + images[-1].height
+    both = Image.new("RGB", (max(size[0], images[0].width), max(size[1], images[0].height)), "white")
+    for image, corner in zip(images, corners, strict=True):
+        both.paste(image, corner)
     both.save(file, "png")
-    return Shown(file.getvalue())
+    return Shown(file.getvalue(), width=both.width // 2)

@@ -1,17 +1,20 @@
 """One look for each scheme, and a figure that needs neither pyplot nor global settings."""
 
 import io
+import re
 from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from PIL import Image
 
 # Okabe and Ito's colours suit colour-blind readers; markers and dashes keep the curves apart in grey.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "0.35"
 BROWN, VIOLET = "#8C510A", "#5E3C99"
+SIZES = {"markersize": 5, "linewidth": 1.4}  # in our own pictures; `plot` leaves them to the style
 SCREEN_DPI = 90  # CSS pixels to the inch
 NOISE_LABEL, BER_LABEL = "Noise power σ² (dBW)", "Bit error rate"
 
@@ -41,11 +44,28 @@ SCHEMES = {
 _OTHERS = [("black", "P", "-"), ("teal", "*", "--"), ("#B2182B", "<", "-."), ("#7F8C00", ">", ":"), ("0.6", "p", "-")]
 
 
-def looks(names: Any) -> dict[str, dict[str, Any]]:
+def is_default(setting: Any) -> bool:
+    """Return whether the user's style leaves one of matplotlib's settings alone."""
+    return matplotlib.rcParams[setting] == matplotlib.rcParamsDefault[setting]
+
+
+def plain(text: str) -> str:
+    """Return a user's text so that matplotlib shows it as it is, apart from valid mathtext such as $\\eta$."""
+    if matplotlib.rcParams["text.usetex"]:
+        return text if "$" in text else re.sub(r"([_%&#])", r"\\\1", text)
+    try:
+        if "$" in text:
+            MathTextParser("path").parse(text)
+    except ValueError:
+        return text.replace("$", r"\$")
+    return text
+
+
+def looks(names: Any, sized: bool = True) -> dict[str, dict[str, Any]]:
     """Return matplotlib options for each curve: a scheme's own look, or the next spare one."""
     others = [name for name in names if name not in SCHEMES]
-    spare = {name: Look(name, *_OTHERS[i % len(_OTHERS)]) for i, name in enumerate(others)}
-    return {name: (SCHEMES | spare)[name]._asdict() | {"markersize": 5, "linewidth": 1.4} for name in names}
+    spare = {name: Look(plain(str(name)), *_OTHERS[i % len(_OTHERS)]) for i, name in enumerate(others)}
+    return {name: (SCHEMES | spare)[name]._asdict() | (SIZES if sized else {}) for name in names}
 
 
 class Picture(Figure):
