@@ -1,14 +1,18 @@
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import pandas as pd
 import papermill
 import pytest
+from jupyter_client.kernelspec import KernelSpecManager
 
-from slpirs.commands import parameters
+import slpirs
+from slpirs.commands import lab, parameters
 from slpirs.commands.cli import main
 from slpirs.files import bundle
 from slpirs.plotting import figures
@@ -16,7 +20,7 @@ from slpirs.plotting import figures
 from .helpers import PSK8, QAM16, ROOT
 from .test_files import example, write
 
-BER_COLUMNS = "constellation,scheme,n_elements,noise_dbw,ber,ber_low,ber_high,trials"
+BER_COLUMNS = "constellation,scheme,n_elements,noise_dbw,ber,ber_low,ber_high,trials,power_rule"
 
 
 @pytest.mark.parametrize(
@@ -81,8 +85,69 @@ def test_the_study_notebook_takes_a_file_and_link_names(tmp_path):
     assert "6 × Channel(N=4, K=3, M=5)" in (tmp_path / "08_your_own_study.ipynb").read_text(encoding="utf-8")
 
 
-def test_copying_the_notebooks_keeps_edits(tmp_path):
+def channel_file(path, **changes):
+    rng, shapes = np.random.default_rng(0), {"Hd": (2, 3), "Hr": (2, 4), "G": (4, 3)}
+    links = {name: 1e-4 * (rng.normal(size=shape) + 1j * rng.normal(size=shape)) for name, shape in shapes.items()}
+    np.savez(path, **links | changes)
+    return [str(path), "--irs-to-user", "Hr", "--bs-to-irs", "G", "--jobs", "1", "--constellation", "qpsk"]
+
+
+def test_a_study_gives_whole_and_fair_curves_from_one_channel(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["study", *channel_file(tmp_path / "mine.npz")]) == 0
+    printed, out = capsys.readouterr(), tmp_path / "output/mine"
+    result = slpirs.load_result(out / "study.npz")
+    assert "left out zf, slp: without the IRS" in printed.err and "slp-irs-joint" in printed.out
+    assert result.sizes["trial"] == 100 and set(result["power_rule"].values) == {"slot"}
+    assert (result["ber"].max("noise_dbw") > 0.03).all() and (result["ber"].min("noise_dbw") < 1e-4).all()
+    assert set(pd.read_csv(out / "study.csv")["scheme"]) == set(result["scheme"].values)
+    assert b"/Type3" not in (out / "study.pdf").read_bytes() and (out / "study.png").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--schemes", "zf-irs", "best"], "unknown scheme 'best'"),
+        (["--direct", "H"], "Hd"),
+        (["--trials", "0"], "trials must be at least 1"),
+        (["--power-rule", "peak"], "unknown power_rule"),
+        (["--out", "."], "would mix with the channels"),
+    ],
+)
+def test_a_study_refuses_bad_input_and_loses_nothing(words, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["study", *channel_file(tmp_path / "study.npz"), *words]) == 1
+    assert message in capsys.readouterr().err and "G" in np.load(tmp_path / "study.npz")
+
+
+def test_inspect_lists_the_arrays(tmp_path, capsys):
+    assert main(["inspect", channel_file(tmp_path / "mine.npz")[0]]) == 0
+    assert "--bs-to-irs" in capsys.readouterr().out
+
+
+def test_reproduce_bears_odd_folders_encodings_and_kernels(tmp_path):
+    rival = tmp_path / "jupyter/kernels/python3"
+    rival.mkdir(parents=True)
+    (rival / "kernel.json").write_text(json.dumps({"argv": ["no-such-python"], "display_name": "", "language": ""}))
+    env = os.environ | {"JUPYTER_PATH": str(tmp_path / "jupyter"), "PYTHONIOENCODING": "cp1252"}
+    words = ["reproduce", "05", "--trials", "2", "--jobs", "1", "--out", str(tmp_path / "η{1}")]
+    done = subprocess.run([sys.executable, "-m", "slpirs", *words], cwd=ROOT, env=env, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "η{1}/05_convergence.ipynb").exists() and b"fig4_convergence.pdf" in done.stdout
+
+
+def test_lab_offers_the_callers_python(tmp_path, monkeypatch):
+    offered, before = [], dict(os.environ)
+    monkeypatch.setattr(lab, "jupyterlab", lambda _: offered.append(KernelSpecManager().get_kernel_spec("python3")))
+    assert main(["lab", str(tmp_path)]) == 0
+    assert offered[0].argv[0] == sys.executable and dict(os.environ) == before
+
+
+def test_copying_the_notebooks_brings_their_pages_and_keeps_edits(tmp_path):
     bundle.copy_to(tmp_path)
+    for notebook in tmp_path.glob("notebooks/*.ipynb"):
+        for target in re.findall(r"\]\(([\w./-]+)[#)]", notebook.read_text(encoding="utf-8")):
+            assert (notebook.parent / target).exists(), f"{notebook.name}: {target}"
     edited, deleted = tmp_path / "notebooks/00_explore.ipynb", tmp_path / "figures/fig2_ber_qam.png"
     edited.write_text("mine")
     deleted.unlink()
@@ -110,7 +175,7 @@ def installed(tmp_path_factory):
 def test_the_wheel_reproduces_the_figures(installed):
     folder, python = installed
     carried = {path.name for path in (folder / "site/slpirs/bundle").rglob("*.*")}
-    assert carried == {p.name for part in ("notebooks/*.ipynb", "figures/**/*.*") for p in ROOT.glob(part)}
+    assert carried >= {p.name for part in ("notebooks/*.ipynb", "figures/**/*.*", "docs/*.md") for p in ROOT.glob(part)}
     done = python("-m", "slpirs", "reproduce", "--trials", "4", "--jobs", "1", SLPIRS_QUIET="0")
     assert "compiling" in done.stderr and "4/4" in done.stderr
     for stem in figures.STEMS:

@@ -85,6 +85,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "csi_error": lambda name, value: checked_csi_error(_number(name, value)),
     "power_dbm": lambda name, value: checks.real(name, _number(name, value), -checks.MAX_DECIBELS, checks.MAX_DECIBELS),
     "noise_dbw": _optional(lambda name, value: noise_levels(_distinct(_number)(name, value)).tolist()),
+    "noise_dbm": _optional(lambda name, value: [checks.real(name, level) for level in _distinct(_number)(name, value)]),
     "out_dir": lambda name, value: writable_folder(name, _text(name, value)),
     "cache": _optional(lambda name, value: str(value).lower() == "true" or writable_folder(name, _text(name, value))),
 }
