@@ -28,14 +28,14 @@ LOWEST_BER = 1e-6
 POWER_RULES = {"slot": "P in every slot", "average": "P on average", None: "the paper's mixed rules"}
 LABELS = {name: look.label for name, look in SCHEMES.items()} | {"slp-irs": "SLP-IRS, Algorithm 1"}
 _OBJECTIVES = {"slp-irs": "f", "slp-irs-joint": "−margin", "olb-irs": "−SINR"}
-_PINNED = {"color": "black", "linewidth": 4.5, "alpha": 0.25}
+_PINNED: dict[str, Any] = {"color": "black", "linewidth": 4.5, "alpha": 0.25}
 
 
 class Dashboard:
     """One user's received points, the BER curves, and small panels on the power, the rounds and the phases."""
 
     def __init__(self) -> None:
-        self._figure = Picture((9.3, 3.3), dpi=DPI, facecolor="white")
+        self._figure = Picture((9.3, 3.15), dpi=DPI, facecolor="white")
         self._canvas = FigureCanvasAgg(self._figure)
         self._layout: tuple = ()
 
@@ -71,8 +71,8 @@ class Dashboard:
     def _lay_out(self, view: View, pinned: bool, has_rounds: bool, has_phases: bool) -> None:
         figure, frame = self._figure, (-view.reach, view.reach)
         figure.clear()
-        boxes = [(0.06, 0.21, 0.252, 0.71), (0.39, 0.21, 0.38, 0.71)]
-        boxes += [(0.825, bottom, 0.165, 0.165) for bottom in (0.755, 0.483, 0.21)]
+        boxes = [(0.06, 0.195, 0.249, 0.735), (0.385, 0.195, 0.385, 0.735)]
+        boxes += [(0.825, bottom, 0.165, 0.175) for bottom in (0.755, 0.475, 0.195)]
         self._plane, self._ber, self._power, self._rounds, self._phases = map(figure.add_axes, boxes)
 
         self._plane.set(title=f"What user {view.user + 1} receives", xlim=frame, ylim=frame)

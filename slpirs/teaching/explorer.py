@@ -12,14 +12,17 @@ from .sliders import Screen, WithStill, control, menu, warning
 
 CONSTELLATIONS = ("4-QAM", "16-QAM", "64-QAM", "256-QAM", "2-PSK", "4-PSK", "8-PSK", "16-PSK")
 REACHES = (0.2, 0.7, 2.0, 5.0)  # √mW
-_GUIDE = """<div style="line-height: 1.3; font-size: 12px; display: flex; gap: 16px">
-<div style="flex: 1.3"><b>Left.</b> Dark dots are the user's 10 symbols as they arrive, and pale ones add noise.
-Red ones are on the wrong side of a dashed boundary. The <i>margin</i> is the least room from a dark dot to a
-boundary (for PSK, along the symbol's direction).</div>
-<div style="flex: 1.2"><b>Middle.</b> The share of all 8 users' bits that are wrong (BER). Further right bears more
-noise. ZF and OLB use fixed beams, SLP designs each time slot anew, and IRS is the surface.</div>
-<div style="flex: 1"><b>Right.</b> The power sent, against its limit P = 100 mW; the solver's progress, where f is
-the negated margin, smoothed by η; and the surface's phases.</div></div>"""
+_GUIDE = """<div style="line-height: 1.25; font-size: 12px"><div style="display: flex; gap: 16px">
+<div style="flex: 1.35"><b>Left.</b> Dark dots are the user's 10 symbols as they arrive, and pale ones add noise.
+Red ones have crossed a boundary. The <i>margin</i> is the least room from a dark dot to a boundary (PSK: along its
+symbol).</div>
+<div style="flex: 1"><b>Middle.</b> BER is the share of all 8 users' bits that are wrong. The thick curve is the
+chosen scheme. A curve further right bears more noise.</div>
+<div style="flex: 1"><b>Right.</b> The power in each time slot, against its limit P; the solver's progress (f is
+−margin, smoothed by η); and the surface's M phases.</div></div>
+<div style="margin-top: 6px"><b>Names.</b> IRS: the reflecting surface. ZF (zero forcing), OLB and MMSE: fixed beams.
+SLP: a signal optimised for each slot, by the paper's Algorithm 1 or by our joint solver.
+Warm start: Algorithm 1 and OLB begin from the phases that suit ZF best.</div></div>"""
 
 
 def _controls(view: View) -> dict[str, Any]:

@@ -89,14 +89,14 @@ def boundaries(panel: Any, constellation: Constellation, reach: float, spacing: 
 
 def target(panel: Any, constellation: Constellation, symbol: complex, spacing: Any = (1, 1), color: str = BLUE) -> None:
     """Shade the region in which a user decides on `symbol`, as far as the panel's limits."""
-    far, look = 2 * np.abs(panel.axis()).max(), {"color": color, "alpha": 0.15, "linewidth": 0}
+    far = 2 * np.abs(panel.axis()).max()
     if isinstance(constellation, QAM):
         edges = np.add.outer([symbol.real, symbol.imag], [-1, 1])
         x, y = np.where(abs(edges) > constellation.levels[-1], far * np.sign(edges), edges * np.vstack(spacing))
-        panel.fill_between(x, *y, **look)
+        panel.fill_between(x, *y, color=color, alpha=0.15, linewidth=0)
     else:
         middle, half = np.angle(symbol, deg=True), 180 / constellation.order
-        panel.add_patch(Wedge((0, 0), far, middle - half, middle + half, **look))
+        panel.add_patch(Wedge((0, 0), far, middle - half, middle + half, color=color, alpha=0.15, linewidth=0))
 
 
 def user_points(panel: Any, design: Design, user: int, reach: float) -> None:
