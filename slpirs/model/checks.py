@@ -40,10 +40,10 @@ APPETITES = {
     "olb-irs": Appetite(14, 6, 14, 28),
     "mmse-irs": Appetite(16, 6, 18, 22),
     "slp": Appetite(100, 6, 5, 24, 8),
-    "slp-irs": Appetite(32, 16, 12, 28),
-    "slp-irs-warm": Appetite(32, 16, 16, 28),
-    "slp-irs-joint": Appetite(64, 10, 12, 28),
-    "slp-irs-ber": Appetite(72, 12, 16, 28),
+    "slp-irs": Appetite(54, 16, 12, 28),
+    "slp-irs-warm": Appetite(54, 16, 16, 28),
+    "slp-irs-joint": Appetite(96, 14, 14, 30),
+    "slp-irs-ber": Appetite(96, 14, 16, 30),
 }
 
 
@@ -186,7 +186,8 @@ def work_limits(scheme: str, n_antennas: int, n_users: int, n_elements: int, blo
     if needs(int(block_length)) > MAX_BYTES:
         longest = int((MAX_BYTES - needs(0)) // (needs(1) - needs(0)))
         raise ValueError(
-            f"{scheme} needs about {needs(int(block_length)) / 1e9:.3g} GB of memory for N = {n_antennas:,}, "
-            f"K = {n_users:,}, M = {n_elements:,} and T = {block_length:,}, past the limit of {MAX_BYTES / 1e9:g} GB; "
-            + (f"blocks of up to T = {longest:,} fit" if longest > 0 else "it needs a smaller surface")
+            f"{scheme} needs about {math.ceil(needs(int(block_length)) / 1e8) / 10:,} GB of memory for "
+            f"N = {n_antennas:,}, K = {n_users:,}, M = {n_elements:,} and T = {block_length:,}, "
+            f"past the limit of {MAX_BYTES / 1e9:g} GB; "
+            + (f"blocks of up to T = {longest:,} fit" if longest > 0 else "even one slot needs a smaller surface")
         )
