@@ -1,3 +1,5 @@
+import contextvars
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from scipy.optimize import minimize
 
 import slpirs
 from benchmarks.references import convex_program, relaxed_beamforming, worst_sinr
+from slpirs.kernels.jit import HALT
 from slpirs.model import checks
 from slpirs.solvers import convex
 
@@ -166,6 +169,16 @@ def test_the_phase_step_raises_the_worst_sinr_until_scipy_cannot(antennas, users
     assert worst_sinr(design, noise) > worst_sinr(
         slpirs.optimal_beamforming(*given, noise, theta0=phases(4), rounds=0), noise
     )
+
+
+def test_the_linear_designs_leave_their_kernels_when_told_to_halt():
+    def halted(solver, **options):
+        HALT.set(np.ones(1))
+        return solver(*block(), 0.01, theta0=phases(32), **options)
+
+    run = contextvars.Context().run
+    assert not run(halted, slpirs.optimal_beamforming, rounds=1000).history.any()
+    assert run(halted, slpirs.mmse_precoding).ber(0.01) > 2 * slpirs.mmse_precoding(*block(), 0.01).ber(0.01)
 
 
 def test_one_user_gets_all_paths_in_phase():

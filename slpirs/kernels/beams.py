@@ -71,7 +71,7 @@ def _balance_uplink(s: Surface, p: Phases, b: Beams, noise: float) -> float:
         for k in range(users):
             change = max(change, abs(b.users[2, k] * level / b.users[0, k] - 1))
             b.users[0, k] = 0.2 * b.users[0, k] + 0.8 * b.users[2, k] * level  # damped, lest it oscillate
-        if change < 1e-7:
+        if change < 1e-7 or s.halt[0]:
             break
     return level
 
@@ -143,7 +143,7 @@ def alternate(s: Surface, beamed: Surface, p: Phases, b: Beams, noise: float, si
             multiply(beamed.direct, b.rows, s.direct)
             multiply(beamed.incident, b.rows, s.incident)
             begin(p.descent, EVALUATIONS)
-            while advance(p.descent, soft_worst(beamed, p, b, noise), 1e-6):
+            while advance(p.descent, soft_worst(beamed, p, b, noise), 1e-6) and not s.halt[0]:
                 pass
         set_angles(s, p.angles, p.theta)
         level = _set_beams(s, p, b, noise)
@@ -152,3 +152,5 @@ def alternate(s: Surface, beamed: Surface, p: Phases, b: Beams, noise: float, si
             copy(b.best_rows, b.rows)
             copy(b.best_theta, p.theta)
         sinr[turn] = best
+        if s.halt[0]:
+            break

@@ -64,6 +64,6 @@ def _log_error(s: Surface, p: Phases, b: Block, ridge: float) -> float:
 def minimise_error(s: Surface, p: Phases, b: Block, ridge: float, evaluations: int, tolerance: float) -> float:
     """Descend from the current angles, and return the log of the errors' norm."""
     begin(p.descent, evaluations)
-    while advance(p.descent, _log_error(s, p, b, ridge), tolerance):
+    while advance(p.descent, _log_error(s, p, b, ridge), tolerance) and not s.halt[0]:
         pass
     return _log_error(s, p, b, ridge)

@@ -20,6 +20,7 @@ from ..model.checks import ComplexArray
 from ..model.constellation import Constellation
 from ..model.design import POWER_RULES, Design
 from .api import _start
+from .interrupt import interruptibly
 from .linear import from_beams
 from .problem import Problem
 from .scaled import ScaledChannel, angles_of
@@ -94,7 +95,7 @@ def mmse_precoding(
         beams = solve_triangular(root, (left * (sizes / (1 + sizes**2)) @ right).conj().T, trans="C", lower=True)
         return from_beams(replace(problem, channel=known.channel), beams, theta, status="converged")
 
-    return design()
+    return interruptibly(problem, design)
 
 
 def _whiten(known: Posterior, noise: float) -> tuple[Channel, ComplexArray]:
