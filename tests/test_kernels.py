@@ -39,9 +39,9 @@ def inverse_gram(a, out):
     algebra.invert(out)
 
 
-@pytest.mark.parametrize("size", [1, 7, 8, 19])
-def test_inverse_matches_numpy(size):
-    a, out = gaussian(np.random.default_rng(0), size + 2, size), algebra.zeros(2, size, size)
+@pytest.mark.parametrize(("size", "extra"), [(1, 2), (7, 2), (8, 2), (19, 2), (19, 2 * algebra.TILE)])
+def test_inverse_matches_numpy(size, extra):
+    a, out = gaussian(np.random.default_rng(0), size + extra, size), algebra.zeros(2, size, size)
     inverse_gram(algebra.pack(a), out)
     assert np.allclose(algebra.unpack(out, size), np.linalg.inv(a.conj().T @ a))
 

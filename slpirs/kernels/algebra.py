@@ -9,6 +9,8 @@ from ..model.checks import ComplexArray, RealArray
 from .jit import helper, inlined
 from .simd import WIDTH, entry, load, splat, store, total
 
+TILE = 64  # rows
+
 
 def padded(n: int) -> int:
     """Return `n` rounded up to whole vectors."""
@@ -69,14 +71,16 @@ def copy(out: RealArray, a: RealArray) -> None:
 
 
 @inlined
-def two_rows(a: RealArray, b: RealArray, at: int, at2: int, step: int, j: int, conjugate: bool) -> tuple[Any, ...]:
-    """Return (re, im, re2, im2) of two rows of a product, from column j on.
+def two_rows(
+    a: RealArray, b: RealArray, at: int, at2: int, step: int, j: int, stop: int, conjugate: bool
+) -> tuple[Any, ...]:
+    """Return (re, im, re2, im2) of two rows of a product, over `b` from the flat index j up to `stop`.
 
     The rows of `a` start at the flat indices `at` and `at2`. Eight separate sums keep the multipliers busy.
     """
     a_plane, b_plane = a.size >> 1, b.size >> 1
     rr = ii = ri = ir = rr2 = ii2 = ri2 = ir2 = splat(0.0)
-    while j < b_plane:  # LLVM would unroll a `for`, at a cost that eight turns do not repay
+    while j < stop:  # LLVM would unroll a `for`, at a cost that eight turns do not repay
         b_re, b_im = load(b, j), load(b, b_plane + j)
         a_re, a_im = entry(a, at), entry(a, a_plane + at)
         rr, ii, ri, ir = rr + a_re * b_re, ii + a_im * b_im, ri + a_re * b_im, ir + a_im * b_re
@@ -94,7 +98,7 @@ def _product(out: RealArray, a: RealArray, b: RealArray, row_step: int, step: in
     for row in range(0, rows, 2):
         other = min(row + 1, rows - 1)
         for j in range(0, width, WIDTH):
-            re, im, re2, im2 = two_rows(a, b, row * row_step, other * row_step, step, j, conjugate)
+            re, im, re2, im2 = two_rows(a, b, row * row_step, other * row_step, step, j, b.size >> 1, conjugate)
             store(out, row * width + j, re)
             store(out, plane + row * width + j, im)
             store(out, other * width + j, re2)
@@ -108,9 +112,30 @@ def multiply(out: RealArray, a: RealArray, b: RealArray) -> None:
 
 
 @helper
+def _tiled_adjoint_product(out: RealArray, a: RealArray, b: RealArray) -> None:
+    """Sum aᴴ b over a few rows at a time, which stay in the cache while every part of `out` reads them."""
+    rows, width, step = out.shape[1], out.shape[2], a.shape[2]
+    for i in range(0, out.size, WIDTH):
+        store(out, i, splat(0.0))
+    for first in range(0, b.shape[1], TILE):
+        stop = min(first + TILE, b.shape[1]) * width
+        for row in range(0, rows, 2):
+            other, at = min(row + 1, rows - 1), first * step
+            for j in range(0, width, WIDTH):
+                sums = two_rows(a, b, at + row, at + other, step, first * width + j, stop, np.bool_(True))
+                for part in range(2):
+                    store(out, (part, row, j), load(out, (part, row, j)) + sums[part])
+                    if other > row:
+                        store(out, (part, other, j), load(out, (part, other, j)) + sums[2 + part])
+
+
+@helper
 def multiply_adjoint(out: RealArray, a: RealArray, b: RealArray) -> None:
     """Set out = aᴴ b."""
-    _product(out, a, b, np.int64(1), a.shape[2], np.bool_(True))
+    if b.shape[1] <= TILE:
+        _product(out, a, b, np.int64(1), a.shape[2], np.bool_(True))
+    else:
+        _tiled_adjoint_product(out, a, b)
 
 
 @helper

@@ -29,6 +29,8 @@ def make_margins(regions: Regions) -> Margins:
 @inlined
 def rails(m: Margins, re: Any, im: Any, i: int) -> tuple[Any, Any]:
     """Return the received points of flat index `i` on, read along their two axes."""
+    if len(m.absent) == 2:  # QAM's axes are 1 and j
+        return re, im
     plane = m.centres.size >> 1
     first = load(m.axes, i) * re + load(m.axes, 2 * plane + i) * im
     return first, load(m.axes, plane + i) * re + load(m.axes, 3 * plane + i) * im
@@ -77,9 +79,12 @@ def pull_back(m: Margins, scale: float, by_y: RealArray, by_spacing: RealArray) 
                 by_imaginary = by_imaginary + (
                     second + second_above - load(m.centres, plane + i) * (second - second_above)
                 )
-                first, second = first - first_above, second - second_above
-            store(by_y, i, scale * (first * load(m.axes, i) + second * load(m.axes, plane + i)))
-            store(by_y, plane + i, scale * (first * load(m.axes, 2 * plane + i) + second * load(m.axes, 3 * plane + i)))
+                re, im = first - first_above, second - second_above
+            else:
+                re = first * load(m.axes, i) + second * load(m.axes, plane + i)
+                im = first * load(m.axes, 2 * plane + i) + second * load(m.axes, 3 * plane + i)
+            store(by_y, i, scale * re)
+            store(by_y, plane + i, scale * im)
             i += users
         store(by_spacing, j, scale * by_real)
         store(by_spacing, users + j, scale * by_imaginary)

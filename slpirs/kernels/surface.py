@@ -63,11 +63,12 @@ def set_theta(s: Surface, theta: RealArray) -> None:
 def theta_gradient(s: Surface, out: RealArray) -> None:
     """Carry the gradient in `by_f` back to θ: the column sums of incident ∘ conj(by_f reflectedᴴ)."""
     rows, users, width, plane = s.by_f.shape[1], s.by_f.shape[2], out.shape[2], s.incident.size >> 1
+    stop = s.reflected_adjoint.size >> 1
     for j in range(0, width, WIDTH):
         re = im = splat(0.0)
         for n in range(0, rows, 2):
             other = min(n + 1, rows - 1)
-            v = two_rows(s.by_f, s.reflected_adjoint, n * users, other * users, np.int64(1), j, np.bool_(False))
+            v = two_rows(s.by_f, s.reflected_adjoint, n * users, other * users, np.int64(1), j, stop, np.bool_(False))
             g_re, g_im = load(s.incident, n * width + j), load(s.incident, plane + n * width + j)
             re, im = re + (g_re * v[0] + g_im * v[1]), im + (g_im * v[0] - g_re * v[1])
             if other > n:
