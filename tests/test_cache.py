@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -116,13 +117,15 @@ def test_a_web_of_helpers_is_walked_once():
 
 
 def test_a_reloaded_module_reaches_the_workers(tmp_path, monkeypatch):
-    text = "import slpirs\ndef mine(c, s, k, p): return slpirs.precode(c, s, k, p / {})"
+    text = "import slpirs, importlib\nOVER = {}\ndef mine(c, s, k, p): return slpirs.precode(c, s, k, p / own().OVER)"
+    text += "\ndef own(): return importlib.import_module(__name__)"  # which no pickle can follow
     (tmp_path / "edited_scheme.py").write_text(text.format(1))
     monkeypatch.syspath_prepend(tmp_path)
     module = importlib.import_module("edited_scheme")
     before = run(tmp_path, 2, module.mine, jobs=2)["margin"]
     (tmp_path / "edited_scheme.py").write_text(text.format(100))
-    assert np.allclose(run(tmp_path, 2, importlib.reload(module).mine, jobs=2)["margin"], before / 10)
+    with warnings.catch_warnings(action="error"):  # so the workers did the work
+        assert np.allclose(run(tmp_path, 2, importlib.reload(module).mine, jobs=2)["margin"], before / 10)
 
 
 @pytest.mark.parametrize(
@@ -192,6 +195,27 @@ def test_a_killed_run_resumes(tmp_path, name, solves, monkeypatch):
     monkeypatch.setattr(time, "sleep", lambda _: None)
     resumed = run(tmp_path, 100, slow)
     assert 0 < len(solves) < 100 and resumed.identical(run(None, 100, slow))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_ends_a_study_whose_workers_are_busy(tmp_path):
+    code = f"""
+import os, pathlib, time, slpirs
+def endless(*problem, caller=os.getpid()):
+    if os.getpid() != caller:
+        pathlib.Path({str(tmp_path)!r}, "busy").touch(), time.sleep(3600)
+    return slpirs.zero_forcing(*problem, power_rule="slot")
+slpirs.simulate(slpirs.Scenario(), "qpsk", endless, jobs=2)
+"""
+    with subprocess.Popen([sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            while not (tmp_path / "busy").exists():
+                assert process.poll() is None
+                time.sleep(0.05)
+            process.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]  # the workers hold the pipe until they end
+        finally:
+            process.kill()
 
 
 def test_two_runs_share_a_cache(tmp_path, solves):

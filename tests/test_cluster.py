@@ -12,6 +12,7 @@ from slpirs.commands.cli import main
 from slpirs.simulation import workers
 
 from .helpers import SMALL
+from .test_users_code import SENT, UNSENDABLE, check, lab  # noqa: F401 (lab is a fixture)
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +37,11 @@ def test_joblib_can_be_pointed_at_the_cluster(client):
     with joblib.parallel_config(backend="dask"):
         there = slpirs.simulate(SMALL, "8psk", "zf", trials=6, jobs=2)
     assert there.identical(slpirs.simulate(SMALL, "8psk", "zf", trials=6, jobs=1))
+
+
+@pytest.mark.parametrize("case", SENT + UNSENDABLE)
+def test_the_cluster_runs_the_code_that_the_caller_holds(client, case, lab):  # noqa: F811
+    assert bool(check(case, lab, scheduler=client)) == (case in UNSENDABLE)
 
 
 def test_losing_a_worker_midway_changes_nothing(client, tmp_path):

@@ -1,4 +1,6 @@
+import hashlib
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from slpirs import Scheme
 from slpirs.simulation.schemes import BUILT_IN
 from slpirs.simulation.statistics import rate_interval
 
-from .helpers import POWER, SMALL
+from .helpers import POWER, SMALL, gaussian
 
 NOISE = [-55, -45]
 
@@ -114,6 +116,46 @@ def test_a_scheme_can_declare_looser_constraints():
         run(averaged)
     loose = Scheme(altered, change=lambda d: replace(d, theta=0.999 * d.theta), free_amplitude=True)
     assert (run([Scheme(averaged, power_rule="average"), loose])["margin"] > 0).all()
+
+
+def test_a_design_is_checked_against_the_declared_element():
+    lossy = slpirs.Element.lossy()
+
+    def tuned(channel, symbols, constellation, power, theta0, mistake=np.asarray):
+        return slpirs.precode(channel, symbols, constellation, power, mistake(lossy.nearest(theta0)))
+
+    assert (run(Scheme(tuned, element=lossy))["margin"] > 0).all()
+    wrong = {
+        "off the unit circle": Scheme(tuned),
+        "Element.lossy.* conjugate": Scheme(tuned, element=lossy, mistake=np.conj),
+        r"Element.discrete\(2\)": Scheme(tuned, phase_bits=2),
+    }
+    for message, scheme in wrong.items():
+        with pytest.raises(slpirs.TrialError, match=message):
+            run(scheme)
+
+
+def test_a_function_is_told_the_channel_error_unless_it_names_its_own():
+    told = []
+
+    def listening(channel, symbols, constellation, power, csi_error=None):
+        told.append(csi_error)
+        return slpirs.precode(channel, symbols, constellation, power)
+
+    run([listening, Scheme(listening, "naive", csi_error=0.0)], 1, csi_error=0.02)
+    assert told == [0.02, 0.0]
+    schemes = ["mmse-irs", Scheme("mmse-irs", "naive", csi_error=0.0)]
+    robust, naive = slpirs.simulate(slpirs.Scenario(), "16qam", schemes, -70, 5, jobs=1, csi_error=0.02)["ber"]
+    assert robust < naive
+
+
+def test_a_shared_link_is_neither_copied_nor_hashed_for_each_trial(tmp_path):
+    rng = np.random.default_rng(0)
+    links = {"G": gaussian(rng, 2000, 64), "Hr": gaussian(rng, 1, 2000, 40)}  # 2 MB shared, and 32 kB a trial
+    channels = slpirs.load_channels(links, irs_to_user="Hr", bs_to_irs="G", trial_axis=-1)
+    with mock.patch("hashlib.sha256", wraps=hashlib.sha256) as hashing:
+        run("olb-irs", 1, channels, cache=tmp_path)
+    assert sum(len(call.args[0]) == links["G"].nbytes for call in hashing.call_args_list if call.args) == 1
 
 
 def test_own_channels_are_used_in_turn():

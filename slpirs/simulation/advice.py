@@ -7,11 +7,11 @@ import xarray as xr
 from ..model.design import DesignWarning
 from ..progress import warn
 from .dataset import Collection
-from .hints import LOW_BER, noise_hint, noise_range
+from .hints import FLAT, LOW_BER, noise_hint, noise_range
 from .schemes import ALGORITHM_1
 
 DENSEST = 64  # the order up to which Algorithm 1, rescaled, finds a margin in the paper's scenario
-GUESSING = 0.2  # a curve that stays above this BER has not begun to fall
+NOT_FALLING = 0.2  # a curve that stays above this BER has hardly begun to fall
 
 
 def warn_of_designs(collections: Sequence[Collection]) -> None:
@@ -42,8 +42,8 @@ def warn_of_designs(collections: Sequence[Collection]) -> None:
 def warn_of_missed_curves(result: xr.Dataset) -> None:
     """Warn if the default noise levels show no part of any scheme's fall, and other levels would."""
     ber, noise = result["ber"], result["noise_dbw"].values
-    flat = ber.max("noise_dbw") < 1.02 * ber.min("noise_dbw")  # on a floor
-    if ((ber.min("noise_dbw") > GUESSING) | (ber.max("noise_dbw") < LOW_BER) | flat).all():
+    flat = ber.max("noise_dbw") < FLAT * ber.min("noise_dbw")  # on a floor
+    if ((ber.min("noise_dbw") > NOT_FALLING) | (ber.max("noise_dbw") < LOW_BER) | flat).all():
         low, high = noise_range(result) or (noise[0], noise[-1])
         if low < noise[0] or high > noise[-1]:
             warn(

@@ -47,10 +47,10 @@ def _write_chunk(path: Path, entries: Entries) -> None:
 def _read_chunk(path: Path) -> Entries:
     chunk, entries, start = read_npz(path), {}, 0
     for key, trial, (k, t, d, rounds) in zip(chunk["keys"], chunk["trials"], chunk["sizes"].tolist(), strict=True):
-        end = start + 2 * k * t + d + rounds
-        received, spacing, history = np.split(chunk["numbers"][start:end], [2 * k * t, 2 * k * t + d])
-        entries[key.decode(), int(trial)] = Record(received.view(np.complex128).reshape(k, t), spacing, history)
-        start = end
+        numbers, size = chunk["numbers"][start:], 2 * k * t
+        points = numbers[:size].view(np.complex128).reshape(k, t)
+        entries[key.decode(), int(trial)] = Record(points, numbers[size:][:d], numbers[size + d :][:rounds])
+        start += size + d + rounds
     return entries
 
 
@@ -71,8 +71,9 @@ class Cache:
                     self._complaints["some cache files are from a newer slpirs; their trials are recomputed"] = None
                     continue
                 index = read_npz(path, "keys", "trials")
-                for key, where in self._where.items():
-                    where[index["trials"][(index["keys"] == key.encode()) & (index["trials"] < trials)]] = number
+                for key, trial in zip(index["keys"].tolist(), index["trials"].tolist(), strict=True):
+                    if trial < trials and (where := self._where.get(key.decode())) is not None:
+                        where[trial] = number
             except Exception:  # NumPy and zipfile fail in many ways
                 self._set_aside(path)
 

@@ -8,7 +8,7 @@ import xarray as xr
 from ..model.checks import RealArray
 from .planning import Run, Study
 from .statistics import rate_interval
-from .trials import SENT, Failure, Outcome, Plan, Records
+from .trials import SENT, Failure, Failures, Outcome, Plan, Records
 
 DESIGN_AXES: dict[str, tuple[str, ...]] = {"theta": ("irs_element",), "x": ("antenna", "slot"), "spacing": ("rail",)}
 
@@ -33,10 +33,13 @@ class Collection:
             if study.constellation.spaced:
                 self._designs["spacing"] = np.full((*lead, 2 * setting.n_users), np.nan)
 
+    def report(self, failures: Failures) -> None:
+        """Note the schemes that failed, each with its first reason."""
+        self.failures = {row: why for row, why in failures.items() if row is not None} | self.failures
+
     def add(self, plan: Plan, outcome: Outcome, records: Records) -> None:
         """Take in one trial."""
         index = outcome.trial
-        self.failures = {row: why for row, why in outcome.failures.items() if row is not None} | self.failures
         for table, values in zip(self._rates, outcome.rates, strict=True):
             table[..., index] = values
         self._powers[..., index] = outcome.powers[0].mean(axis=1), outcome.powers[1].max(axis=1)

@@ -6,6 +6,7 @@ import xarray as xr
 from ..model.constellation import as_constellation
 
 LOW_BER, HIGH_BER = 1e-5, 0.12  # the ends of a whole curve
+FLAT, GUESSING = 1.02, 0.3  # a curve is on its floor if it falls by less than this factor, below this BER
 STEP = 2.5  # dB between round levels
 _BY_MARGIN = -12, 7  # dB over a margin's square: errors of under 1e-7 there, and of about 0.1 or more
 _BY_GAIN = -50, 0  # dB over the received power, when no design has a margin

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model import checks
 from ..model.checks import RealArray
-from .hints import HIGH_BER, LOW_BER, STEP
+from .hints import FLAT, GUESSING, HIGH_BER, LOW_BER, STEP
 from .planning import Study
 from .runner import Job
 from .statistics import crossings
@@ -19,7 +19,6 @@ PILOTS = 20  # trials
 RUNG = 2 * STEP  # dB between the ladder's levels
 FIRST, DEEPEST, HIGHEST = (-40, 0), -160, 120  # the ladder's ends, in dB over the weakest user's received power
 GROWTH = 3  # rungs added at a time
-FLAT, GUESSING = 1.02, 0.3  # a curve has reached its floor if it falls by less than this factor, below this BER
 RAREST = 1e-4  # a trial this rare can still hold the mean BER above LOW_BER
 RAYLEIGH = 10 / np.log(10)  # dB by which a deep fade deepens as it gets e times rarer, without any diversity
 CAUTION = 1.5  # on the depth of the tail, which ten trials estimate poorly
@@ -45,10 +44,9 @@ def _pilots(study: Study) -> list[int]:
 def _measured(job: Job, levels: RealArray, pilots: list[int]) -> RealArray:
     """Return the BER and whether the margin is positive, (2, schemes, pilots, levels), with NaN where one failed."""
     table = np.full((2, len(job.study.schemes), len(pilots), len(levels)), np.nan)
-    with closing(job.outcomes(levels, pilots, hold=True)) as outcomes:
+    with closing(job.outcomes(levels, pilots, report=lambda failures: None, hold=True)) as outcomes:
         for _, outcome, _ in outcomes:
-            if outcome.trial in pilots:
-                table[:, :, pilots.index(outcome.trial)] = outcome.rates[0], outcome.rates[2] > outcome.floor
+            table[:, :, pilots.index(outcome.trial)] = outcome.rates[0], outcome.rates[2] > outcome.floor
     return table
 
 

@@ -47,7 +47,9 @@ class Channels:
                     "the channel function does not repeat itself, so no later run can share these trials or their "
                     "cache; draw all its random numbers from the rng that it is given"
                 )
-                given = [draw_channel(given, seed, index) for index in range(trials or TRIALS)]
+                size = self._first.direct.nbytes + self._first.bs_to_irs.nbytes + self._first.irs_to_user.nbytes + 1000
+                count = checks.integer("the number of channels to hold", trials or TRIALS, 1, MAX_BYTES // size)
+                given = [draw_channel(given, seed, index) for index in range(count)]
         if not self.is_function:
             self.items, self.is_list = _same_sized([given] if isinstance(given, Channel) else given), True
             self._first = draw_channel(self.items[0], seed, 0)
@@ -87,6 +89,11 @@ class Study:
     eta: float
     csi_error: float
     refusals: dict[int, str]  # by row: why a scheme cannot run here
+
+    def design_bytes(self, levels: int) -> int:
+        """Return the size of one trial's records."""
+        n, k, m, t = (getattr(self.setting, name) for name in (*SIZES, "block_length"))
+        return 16 * ((n + k) * t + m) * sum(levels if scheme.depends_on_noise else 1 for scheme in self.schemes)
 
     def attrs(self, trials: int) -> dict[str, Any]:
         """Return the settings, as a result records them."""
@@ -133,7 +140,7 @@ class Run:
         each += 16 * (n * t + m + k) * designs * self.keep_designs
         needed = len(schemes) * self.trials * each * (2 if len(studies) > 1 else 1)  # points are stacked in a copy
         if self.cache is not None or self.keep_designs:  # a trial's records: as solved, as sent and as saved
-            needed += 3 * 16 * ((n + k) * t + m) * sum(levels if s.depends_on_noise else 1 for s in studies[0].schemes)
+            needed += 3 * max(study.design_bytes(levels) for study in studies)
         if needed > MAX_BYTES:
             points = f"{len(studies):,} points × " if len(studies) > 1 else ""
             raise ValueError(

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
-import clarabel
 import numba
 import numpy as np
 import scipy
@@ -21,7 +20,7 @@ from . import checking, shipping
 from .cache import Cache
 from .fingerprint import fingerprint
 from .planning import Run, Study
-from .trials import CODE, SENT, Outcome, Plan, Records, Task, run_trial, warm_up
+from .trials import CODE, SENT, Failures, Outcome, Plan, Records, Task, run_trial, warm_up
 from .workers import connected, on_cluster, on_cores
 
 HELD_BYTES = 200_000_000  # of the designs that finding the noise levels leaves for the study itself
@@ -78,21 +77,24 @@ class Job:
         self._keys, self._folder = [str(row) for row in range(len(study.schemes))], None
         if runner.folder is not None:  # a key leaves out the scheme's name, and the folder's name all but the schemes
             self._keys = [fingerprint(scheme.base, sorted(scheme.settings.items())) for scheme in study.schemes]
-            versions = [module.__version__ for module in (np, scipy, numba, clarabel)]
+            versions = [module.__version__ for module in (np, scipy, numba)]
             signal = str(study.constellation), study.setting.power, study.setting.block_length
             name = fingerprint(CODE, versions, signal, study.seed, study.csi_error, study.channels.digest)
             self._folder = runner.folder / name
 
     def outcomes(
-        self, noise_dbw: RealArray, trials: Sequence[int], hold: bool = False
+        self, noise_dbw: RealArray, trials: Sequence[int], report: Callable[[Failures], None], hold: bool = False
     ) -> Generator[tuple[Plan, Outcome, Records], None, None]:
-        """Yield the trials as they finish, with their records if the run keeps designs. `hold` keeps them here."""
-        keep = hold or self._folder is not None or self.runner.run.keep_designs
-        plan = self._plan(noise_dbw, keep)
+        """Yield the trials as they finish, with their records if the run keeps designs, and `report` failures.
+
+        `hold` keeps the designs for a later call, as far as there is room.
+        """
+        hold = hold and self.study.design_bytes(len(noise_dbw)) <= self.runner.room
+        plan = self._plan(noise_dbw, hold or self._folder is not None or self.runner.run.keep_designs)
         unchecked = [task for task in self._checked(plan) if task.key not in self._stamps]
         probe = self._here(replace(plan, tasks=unchecked, keep_records=True), 0, {}) if unchecked else None
         if probe and probe.failures:
-            yield plan, probe, {}
+            report(probe.failures)
             plan = replace(plan, tasks=[task for task in plan.tasks if not {None, task.row} & probe.failures.keys()])
             unchecked = [task for task in unchecked if task in plan.tasks]
         self._stamps |= {task.key: checking.stamp(probe.fresh, task.key) for task in unchecked if probe}
@@ -118,6 +120,7 @@ class Job:
                     store.put(outcome.trial, outcome.fresh)
                 if hold:
                     self._hold(outcome)
+                report(outcome.failures)
                 yield plan, outcome, given.pop(outcome.trial) | outcome.fresh
 
     def _plan(self, noise_dbw: RealArray, keep_records: bool) -> Plan:

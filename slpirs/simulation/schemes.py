@@ -17,6 +17,7 @@ from ..model.element import Element
 from ..model.scenario import Scenario
 from ..solvers.api import optimal_beamforming, precode, solve, trace_phases, zero_forcing
 from ..solvers.linear import check_load
+from ..solvers.mmse import mmse_precoding
 
 TOLERANCE = 1e-6  # on the power and the phases of a returned design
 
@@ -53,6 +54,7 @@ BUILT_IN: dict[str, Callable[..., Design]] = {
     "olb-irs": optimal_beamforming,
     "slp-irs": partial(solve, method="paper"),
     "zf-irs": _zf_irs,
+    "mmse-irs": mmse_precoding,
     "slp-irs-warm": _slp_irs_warm,
     "slp-irs-joint": solve,
 }
@@ -148,9 +150,11 @@ class Scheme:
         return "noise_power" in self._offered
 
     def check_sizes(self, setting: Scenario, constellation: Constellation) -> None:
-        """Refuse, with a ValueError, a system that a built-in scheme cannot serve."""
+        """Refuse, with a ValueError, a system that the scheme cannot serve or has no memory for."""
         if self.base in ("zf", "zf-irs"):
             check_load(setting.n_users, setting.n_antennas)
+        sizes = setting.n_antennas, setting.n_users, setting.n_elements, setting.block_length
+        checks.work_limits(self.base if isinstance(self.base, str) else "zf", *sizes)  # the least that any scheme needs
 
     def design(
         self, channel: Channel, symbols: ComplexArray, constellation: Constellation, power: float, **offers: Any
@@ -241,8 +245,9 @@ def as_schemes(
     if len(set(names)) < len(names):
         raise ValueError(f"two schemes share a name in {names}; tell them apart with slpirs.Scheme(..., name=...)")
     if unused:
+        open_options = ", ".join(sorted(known - {"power_rule", "seed"})) or "none"
         raise ValueError(
             f"cannot sweep {min(unused)!r}: it is neither a field of Scenario, csi_error nor constellation, and no "
-            f"scheme leaves such an option open; these leave open {', '.join(sorted(known - {'power_rule'})) or 'none'}"
+            f"scheme leaves such an option open; these leave open {open_options}"
         )
     return schemes

@@ -11,6 +11,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from functools import lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -24,6 +25,7 @@ _INSTALLED = (
     Path(__file__).parents[1],
 )
 _LIBRARIES = tuple(f"{folder}{os.sep}" for folder in _INSTALLED)
+_CACHED: Any = type(lru_cache(abs))
 _OF_THIS_PROCESS = ("__builtins__", "__loader__", "__spec__")
 
 
@@ -70,6 +72,10 @@ def instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from instructions(constant)
 
 
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
 class _Packer(cloudpickle.Pickler):
     """Pickles the user's modules by value, and notes the packages that their functions import when they run."""
 
@@ -81,6 +87,8 @@ class _Packer(cloudpickle.Pickler):
         if isinstance(value, ModuleType) and value.__name__ in self.modules:  # filled afterwards, so cycles end
             state = {key: item for key, item in vars(value).items() if key not in _OF_THIS_PROCESS}
             return ModuleType, (value.__name__,), state
+        if isinstance(value, _CACHED) and value.__module__ in self.modules:  # it would pickle itself by name
+            return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, FunctionType) and library_version(value.__globals__.get("__name__")) is None:
             steps = list(instructions(value.__code__))
             for level, step in zip(steps, steps[2:], strict=False):  # an import's level is loaded two steps before

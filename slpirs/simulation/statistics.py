@@ -10,7 +10,7 @@ from scipy.special import gammaincinv, stdtrit
 from ..model import checks
 from ..model.checks import RealArray
 from ..progress import warn
-from .hints import noise_hint
+from .hints import FLAT, GUESSING, noise_hint
 
 RESAMPLES = 1000
 _FIRST_RULES = {  # the built-in schemes of release 1.0.0, whose results do not record their rules
@@ -137,7 +137,8 @@ def _resampled_crossings(result: xr.Dataset, scheme: str, ber: float, seed: int)
     values, noise = curve["trial_ber"].values, curve["noise_dbw"].values
     n, mean = values.shape[1], values.mean(axis=1)
     if len(noise) < 2 or not np.isfinite(crossings(mean[None], noise, ber)[0]):
-        floored = len(noise) > 1 and ber < 0.98 * mean[1] < mean[0] < 0.5 * mean[-1]
+        flat = len(noise) > 1 and ber < mean[0] < GUESSING and mean[1] < FLAT * mean[0]
+        floored = flat and "margin" in curve and (curve["margin"].values[0] <= 0).any()
         remedy = "it has a floor, so compare at a higher BER" if floored else f"widen noise_dbw: {noise_hint(curve)}"
         raise ValueError(
             f"the BER of {scheme} runs from {mean[0]:.2g} to {mean[-1]:.2g} over {noise[0]:g} to {noise[-1]:g} dBW, "

@@ -17,7 +17,7 @@ from .levels import automatic_levels
 from .planning import NOISE_DBW, Run, Study, chosen_levels, noise_levels, prepare
 from .runner import Runner
 from .schemes import PAPER_SCHEMES
-from .trials import Failure, Source
+from .trials import Failure, Failures, Source
 
 __all__ = ["NOISE_DBW", "TrialError", "conduct", "noise_levels", "simulate"]
 
@@ -126,7 +126,14 @@ def simulate(
 
 def conduct(studies: Sequence[Study], run: Run, label: str, allow_gaps: bool) -> list[Collection]:
     """Do all trials of the studies, on one set of noise levels. With `allow_gaps`, a scheme's failure ends only it."""
-    collections = []
+    collections: list[Collection] = []
+
+    def report(failures: Failures) -> None:
+        for row, failure in failures.items():
+            if row is None or not allow_gaps:
+                raise TrialError.of(failure)
+        collections[-1].report(failures)
+
     with Runner(studies, run, label) as runner:
         if (noise := run.noise_dbw) is None:
             runner.bar.set_description(f"{label}, finding the noise levels")
@@ -136,11 +143,8 @@ def conduct(studies: Sequence[Study], run: Run, label: str, allow_gaps: bool) ->
             runner.bar.reset()
         for job in runner.jobs:
             collections.append(collection := Collection(job.study, run, noise))
-            with closing(job.outcomes(noise, range(run.trials))) as outcomes:
+            with closing(job.outcomes(noise, range(run.trials), report)) as outcomes:
                 for plan, outcome, records in outcomes:
-                    for row, failure in outcome.failures.items():
-                        if row is None or not allow_gaps:
-                            raise TrialError.of(failure)
                     collection.add(plan, outcome, records)
                     runner.bar.update()
     warn_of_designs(collections)

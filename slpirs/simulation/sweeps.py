@@ -113,6 +113,8 @@ def _grid(over: Any) -> dict[str, list[Any]]:
             raise TypeError(f"over[{name!r}] must be a list of values, got {values!r:.60}")
         listed = values.tolist() if hasattr(values, "tolist") else list(itertools.islice(values, MAX_POINTS + 1))
         grid[name] = [value.item() if isinstance(value, np.generic) else value for value in listed]
+        if not listed:
+            raise ValueError(f"over[{name!r}] is empty")
     checks.integer("the number of points", math.prod(map(len, grid.values())), 1, MAX_POINTS)
     return grid
 

@@ -14,7 +14,7 @@ from .. import progress
 from ..model import checks
 from ..model.channel import Channel, random_phases
 from ..model.checks import ComplexArray, RealArray
-from ..model.constellation import PSK, Constellation, as_constellation
+from ..model.constellation import CHUNK, PSK, Constellation, as_constellation
 from ..model.design import DesignWarning
 from ..model.scenario import Scenario
 from ..solvers.diagnosis import margin_floor
@@ -141,6 +141,9 @@ class Failure(NamedTuple):
     traceback: str
 
 
+Failures = dict[int | None, Failure]  # by the scheme's row; None if the trial could not be drawn
+
+
 @dataclass(eq=False)
 class Outcome:
     """What a trial gave. A scheme that did not run has NaN."""
@@ -150,7 +153,7 @@ class Outcome:
     powers: RealArray  # (2, schemes, noise levels): the mean and the largest ‖x_t‖²
     histories: list[RealArray]  # of each scheme's last design
     fresh: Records  # what was solved here, and not given
-    failures: dict[int | None, Failure]  # by the scheme's row; None if the trial could not be drawn
+    failures: Failures
     gain: float = np.nan  # the users' mean ‖h_k‖², over random phases
     floor: float = 0.0  # a margin up to this is not positive
     off_scale: bool = False  # whether the gain or the power is far from the paper's
@@ -171,6 +174,7 @@ def run_trial(plan: Plan, source: Source, index: int, given: Records) -> Outcome
         except Exception as error:
             outcome.failures[None] = _failure("the setup", plan, index, error)
             return outcome
+        measure = _meter(plan.constellation, trial.symbols)
         for key, row, columns in plan.tasks:
             if row in outcome.failures:
                 continue
@@ -180,7 +184,7 @@ def run_trial(plan: Plan, source: Source, index: int, given: Records) -> Outcome
                 else:
                     received, sent = _solve(plan, plan.schemes[row], trial, index, known, plan.noise[columns][0])
                     outcome.fresh |= {key: received, key + SENT: sent} if plan.keep_records else {}
-                table[:, row, columns] = _measures(plan, trial.symbols, received, sent, plan.noise[columns])
+                table[:, row, columns] = measure(received, sent, plan.noise[columns])
                 outcome.histories[row] = received.history
             except Exception as error:
                 outcome.failures[row] = _failure(f"scheme {plan.schemes[row].name!r}", plan, index, error)
@@ -214,13 +218,19 @@ def _solve(plan: Plan, scheme: Scheme, trial: Trial, index: int, known: Channel,
     return received, Record(design.x, design.theta.view(np.float64), np.zeros(0))
 
 
-def _measures(plan: Plan, symbols: ComplexArray, received: Record, sent: Record, noise: RealArray) -> RealArray:
-    """Return a design's BER, SER, worst margin, mean power and peak power at each noise power."""
-    measures, slots = np.empty((5, len(noise))), (np.abs(sent.points) ** 2).sum(axis=0)
-    measures[:2] = plan.constellation.mean_error_rates(received.points, symbols, received.values, noise)
-    measures[2] = plan.constellation.margins(received.points, symbols, received.values).min()
-    measures[3], measures[4] = slots.mean(), slots.max()
-    return measures
+def _meter(constellation: Constellation, symbols: ComplexArray) -> Callable[[Record, Record, RealArray], RealArray]:
+    """Return a function for a design's BER, SER, worst margin, mean power and peak power at each noise power."""
+    regions = constellation.regions(symbols) if symbols.size <= CHUNK else None  # once, unless they are large
+
+    def measure(received: Record, sent: Record, noise: RealArray) -> RealArray:
+        (points, spacing, _), slots = received, (np.abs(sent.points) ** 2).sum(axis=0)
+        margins = regions.margins(points, spacing) if regions else constellation.margins(points, symbols, spacing)
+        measures = np.empty((5, len(noise)))
+        measures[:2] = constellation.mean_error_rates(points, symbols, spacing, noise)
+        measures[2], measures[3], measures[4] = margins.min(), slots.mean(), slots.max()
+        return measures
+
+    return measure
 
 
 def _failure(doing: str, plan: Plan, index: int, error: Exception) -> Failure:
