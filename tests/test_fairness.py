@@ -142,6 +142,13 @@ def test_algorithm_1_off_the_papers_scale_warns_once_with_a_remedy_that_works(co
     assert (after["margin"].values > np.maximum(before["margin"].values, 0)).all()
 
 
+def test_algorithm_1_without_a_margin_at_dense_qam_is_told_what_has_one():
+    study = partial(run, slpirs.Scenario(), constellation="1024qam", noise_dbw=-80)
+    with pytest.warns(slpirs.DesignWarning, match=r"3 of 3 designs of slp-irs-warm .* 'slp-irs-joint'"):
+        study(schemes="slp-irs-warm")
+    assert (study(schemes="slp-irs-joint")["margin"] > 0).all()
+
+
 def test_the_papers_own_setting_gives_no_warning():
     with warnings.catch_warnings(action="error"):
         assert run(slpirs.Scenario(), schemes=["zf", "slp-irs"])["ber"].max() > 0.1

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import slpirs
-from slpirs import Scheme
+from slpirs import Element, Scheme
 from slpirs.simulation import trials
 
 from .helpers import SMALL
@@ -79,10 +79,10 @@ def test_an_option_goes_to_the_schemes_that_leave_it_open():
 
 
 def test_values_that_are_not_numbers_are_labelled_by_their_text(tmp_path):
-    over = {"constellation": ["qpsk", slpirs.QAM(16)], "user_centre": [[40, 20], (45, 5)], "phase_bits": [None]}
+    over = {"constellation": ["qpsk", slpirs.QAM(16)], "user_centre": [[40, 20], (45, 5)], "element": [Element.ideal()]}
     swept = sweep(SMALL, schemes="slp-irs-joint", over=over, keep_designs=True)
     labels = [swept[name].values.tolist() for name in over]
-    assert labels == [["4-PSK", "16-QAM"], ["(40, 20)", "(45, 5)"], ["None"]]
+    assert labels == [["4-PSK", "16-QAM"], ["(40, 20)", "(45, 5)"], ["Element.ideal()"]]
     assert swept["spacing"][:, 0].isnull().all() and (swept["spacing"][:, 1] > 0).all()
     slpirs.save_result(swept, tmp_path / "swept.npz")
     xr.testing.assert_identical(slpirs.load_result(tmp_path / "swept.npz"), swept)

@@ -197,8 +197,11 @@ def prepare(
     run = Run(noise, trials, checked_jobs(jobs), cache, scheduler, **flags)
     schemes = list(schemes) if isinstance(schemes, Iterator) else schemes  # each point reads them
     settings = {**settings, "constellation": constellation}
-    studies = [_study(channels, schemes, seed, point, power_rule, settings) for point in points]
-    run.check_memory(studies, len(NOISE_DBW if noise is None else noise))
+    levels = len(NOISE_DBW if noise is None else noise)
+    studies = [_study(channels, schemes, seed, points[0], power_rule, settings)]
+    run.check_memory(studies * len(points), levels)  # at once, since checking many points takes a while
+    studies += [_study(channels, schemes, seed, point, power_rule, settings) for point in points[1:]]
+    run.check_memory(studies, levels)
     return studies, run
 
 

@@ -15,7 +15,7 @@ from ..model.constellation import Constellation
 from ..model.design import POWER_RULES, Design
 from ..model.element import Element
 from ..model.scenario import Scenario
-from ..solvers.api import optimal_beamforming, precode, solve, trace_phases, zero_forcing
+from ..solvers.api import minimum_ber, optimal_beamforming, precode, solve, trace_phases, zero_forcing
 from ..solvers.linear import check_load
 from ..solvers.mmse import mmse_precoding
 
@@ -57,6 +57,7 @@ BUILT_IN: dict[str, Callable[..., Design]] = {
     "mmse-irs": mmse_precoding,
     "slp-irs-warm": _slp_irs_warm,
     "slp-irs-joint": solve,
+    "slp-irs-ber": minimum_ber,
 }
 PAPER_SCHEMES = ("zf", "slp", "olb-irs", "slp-irs")
 LINEAR = ("zf", "olb-irs", "zf-irs", "mmse-irs")
