@@ -1,6 +1,4 @@
-"""The joint solver's margins against Algorithm 1, many starts, discrete phases and ZF-IRS. Nothing is timed."""
-
-import numpy as np
+"""The joint solver's margins against Algorithm 1, many starts and discrete phases. Nothing is timed."""
 
 import slpirs
 from slpirs import Scheme
@@ -20,17 +18,14 @@ def polished(channel, symbols, constellation, power, theta0, bits=None):
 def main():
     variants = [
         "slp-irs",
+        "slp-irs-warm",
+        Scheme("slp-irs-warm", "the same, 3 rounds", rounds=3),
         Scheme(JOINT, "best of 30 starts", starts=30),
         Scheme(polished, "precode at its phases"),
         Scheme(JOINT, "free amplitude", free_amplitude=True),
         Scheme(JOINT, "average power", power_rule="average"),
         *(Scheme(JOINT, f"{bits} bits", phase_bits=bits) for bits in (1, 2, 3)),
         *(Scheme(polished, f"{bits} bits by rounding", bits=bits) for bits in (1, 2, 3)),
-    ]
-    at_average = [
-        Scheme(JOINT, power_rule="average"),
-        Scheme("zf-irs", "zf-irs, block average", power_rule="average"),
-        Scheme("zf-irs", "zf-irs, expected"),
     ]
     for constellation in CONSTELLATIONS:
         result = slpirs.simulate(slpirs.Scenario(), constellation, [JOINT, *variants], -50, 100, SEED)
@@ -39,14 +34,6 @@ def main():
         for name, margins in zip(result["scheme"].values[1:], others, strict=True):
             ratios = db(margins / joint)
             print(f"  {name:24}{db(margins.mean() / joint.mean()):+7.2f}{ratios.min():+7.2f}{ratios.max():+7.2f}")
-        result = slpirs.simulate(slpirs.Scenario(), constellation, at_average, np.arange(-58, -37), 1000, SEED)
-        for rival in at_average[1:]:
-            gaps = (slpirs.gap_db(result, JOINT, rival.name, 10.0**-n) for n in range(2, 9))
-            print(
-                f"  lead over {rival.name} at BER 1e-2 … 1e-8, 1000 trials:",
-                *(f"{gap:.2f}" for gap in gaps),
-                sep="\n    ",
-            )
 
 
 if __name__ == "__main__":

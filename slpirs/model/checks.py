@@ -44,6 +44,7 @@ APPETITES = {
     "slp-irs-warm": Appetite(54, 16, 16, 28),
     "slp-irs-joint": Appetite(96, 14, 14, 30),
     "slp-irs-ber": Appetite(96, 14, 16, 30),
+    "margin_bound": Appetite(140, 24, 40, 56),
 }
 
 

@@ -17,7 +17,7 @@ from . import linear, paper, paper_compiled, phases
 from .convex import solve_exactly
 from .diagnosis import diagnose, remedy, warnings_are_ignored
 from .interrupt import interruptibly
-from .joint import bound
+from .joint.bound import bracket
 from .joint.error_rate import minimise_error_rate
 from .joint.margin import solve_jointly
 from .problem import Problem
@@ -187,8 +187,8 @@ def margin_bound(
         >>> round(slpirs.margin_bound(channel, [[1, -1]], "BPSK", power=1.0), 3)  # all three paths in line
         1.75
     """
-    problem = Problem.checked(channel, symbols, constellation, power, power_rule, scheme="slp-irs-joint")
-    return interruptibly(problem, partial(bound.bound_margin, problem))
+    problem = Problem.checked(channel, symbols, constellation, power, power_rule, scheme="margin_bound")
+    return interruptibly(problem, partial(bracket, problem))[1]
 
 
 @checks.keywords

@@ -36,8 +36,8 @@ GAP = 1e-5  # stop when the bound is within this share of the relaxed margin
 ROUNDING = 1e-10  # a share that covers the arithmetic of the check
 
 
-def bound_margin(problem: Problem) -> float:
-    """Return the least bound that a stage of the relaxed descent proves."""
+def bracket(problem: Problem) -> tuple[float, float]:
+    """Return the best relaxed margin found and the least bound proved. The relaxation's optimum lies between."""
     (k, n), m = problem.channel.direct.shape, problem.channel.n_elements
     checks.integer("n_elements for margin_bound", m, 0, MAX_ELEMENTS)
     rank = min(math.ceil(math.sqrt(2 * m)), MAX_RANK) if m else 1  # an optimum needs no more than √(M + 1)
@@ -47,14 +47,15 @@ def bound_margin(problem: Problem) -> float:
     overloaded = np.linalg.matrix_rank(np.c_[problem.channel.direct, problem.channel.irs_to_user]) < k
     overloaded |= k > rank * n
     descent = Descent(problem, channel, pack(start / np.linalg.norm(start, axis=0)), bool(overloaded))
-    bound = np.inf
+    relaxed, bound = -np.inf, np.inf
     for progress in descent.stages(SETTINGS):
         weights = descent.multipliers.targets[..., :k].mT - 1
         vectors = np.c_[unpack(descent.phases.theta, m).conj(), np.eye(rank, 1)].T
         bound = min(bound, certified(problem, weights, descent.signals.by_powers, vectors))
-        if bound < progress.margin * (1 + GAP):
+        relaxed = max(relaxed, progress.margin)
+        if bound < relaxed * (1 + GAP):
             break
-    return bound
+    return relaxed, bound
 
 
 def certified(problem: Problem, weights: RealArray, slots: RealArray, vectors: ComplexArray) -> float:

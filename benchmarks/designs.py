@@ -1,0 +1,77 @@
+"""What the designs for real conditions gain, what they cost in joint solves, and how tight `margin_bound` is."""
+
+import argparse
+import warnings
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import slpirs
+from slpirs import Element, Scenario, Scheme
+from slpirs.solvers.joint.bound import bracket
+from slpirs.solvers.problem import Problem
+
+from .common import CONSTELLATIONS, SEED, db, problem, timed
+
+JOINT, BER = "slp-irs-joint", "slp-irs-ber"
+RIVALS = ["mmse-irs", Scheme("mmse-irs", "mmse-irs, not fitted to the block", fit_block=False)]
+LEVELS = slpirs.dbw_to_mw(np.arange(-80, -39, 2.5))
+
+
+def gains(constellation, trials=500):
+    run = partial(slpirs.simulate, constellation=constellation, trials=trials, seed=SEED, power_rule="slot")
+    result = run(Scenario(), schemes=[BER, JOINT, *RIVALS], noise_dbw=np.arange(-50, -39.9, 1.25))
+    for rival in result["scheme"].values[1:]:
+        leads = (f"{slpirs.gap_db(result, BER, rival, ber):.2f} dB at {ber:g}" for ber in (1e-2, 1e-3))
+        print(f"  lead over {rival}:", *leads, sep="  ")
+    result = run(Scenario(n_elements=0), schemes=[BER, JOINT, "mmse-irs"], noise_dbw=np.arange(-75, -49, 2.5))
+    for rival in (JOINT, "mmse-irs"):
+        print(f"  M = 0, lead over {rival}: {slpirs.gap_db(result, BER, rival, 1e-2):.2f} dB at 0.01")
+    rates = run(Scenario(), schemes=[BER, JOINT, *RIVALS], noise_dbw=-50, csi_error=0.01, trials=4 * trials)["ber"]
+    for scheme, rate in zip(rates["scheme"].values, rates.values.ravel(), strict=True):
+        print(f"  csi_error 0.01 at −50 dBW, {scheme}: BER {rate:.2e}, {rate / rates.values[0, 0]:.2f}× the errors")
+
+    losses, gaps, lossy = [], [], Element.lossy()
+    for given, theta0 in (problem(constellation, index) for index in range(200)):
+        ideal = slpirs.solve(*given, theta0=theta0)
+        designs = slpirs.solve(*given, theta0=theta0, element=lossy), slpirs.precode(*given, lossy.nearest(ideal.theta))
+        losses.append([db(ideal.margin / design.margin) for design in designs])
+        if len(gaps) < 50:
+            relaxed, bound = bracket(Problem.checked(*given))
+            gaps.append([db(bound / relaxed), db(bound / ideal.margin)])
+    print("  lossy elements cost {:.2f} dB, and {:.2f} with the ideal phases kept".format(*np.mean(losses, axis=0)))
+    loose, above = np.transpose(gaps)
+    print(f"  the bound is at most {loose.max():.4f} dB above the relaxation's optimum", end="")
+    print(f", and {above.mean():.2f} dB ({above.min():.2f} to {above.max():.2f}) above the joint design")
+
+
+def costs(constellation, problems=30):
+    noise = slpirs.dbw_to_mw(-47)
+    calls = {  # a seed each, so that none finds its joint start remembered
+        "joint": slpirs.solve,
+        "one level": lambda *given: slpirs.minimum_ber(*given, noise, seed=1),
+        "one level, robust": lambda *given: slpirs.minimum_ber(*given, noise, 0.01, seed=2),
+        "17 levels": lambda *given: [slpirs.minimum_ber(*given, level, seed=3) for level in LEVELS],
+        "17 levels, robust": lambda *given: [slpirs.minimum_ber(*given, level, 0.01, seed=4) for level in LEVELS],
+        "lossy": partial(slpirs.solve, element=Element.lossy()),
+        "bound": slpirs.margin_bound,
+        "mmse, one level": lambda *given: slpirs.mmse_precoding(*given, noise, 0.01, power_rule="slot"),
+    }
+    blocks = (problem(constellation, index)[0] for index in range(problems + 1))
+    seconds = np.mean([[timed(call, *given)[0] for call in calls.values()] for given in blocks][1:], axis=0)
+    print(f"  a joint solve takes {1e3 * seconds[0]:.1f} ms; in those:", end="")
+    print("", *(f"{name} {time / seconds[0]:.1f}" for name, time in zip(calls, seconds, strict=True)), sep="\n    ")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["gains", "costs"])
+    only = parser.parse_args().only
+    warnings.simplefilter("ignore", slpirs.DesignWarning)
+    for constellation in CONSTELLATIONS:
+        print(constellation, flush=True)
+        with threadpool_limits(1):
+            for part in (costs, gains):
+                if only in (None, part.__name__):
+                    part(constellation)
