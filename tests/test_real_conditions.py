@@ -162,3 +162,12 @@ def test_solving_again_at_that_power_meets_the_target(constellation, solver, rat
     given = block(constellation)
     needed = solver(*given).power_for(1e-3, **{rate: 1e-4})
     assert getattr(solver(*given[:3], needed), rate)(1e-3) == pytest.approx(1e-4, rel=1e-4)
+
+
+def test_the_linear_rival_designs_for_lossy_elements_too():
+    given, noise, lossy = block(), NOISE[QAM16], Element.lossy()
+    design, ideal = (slpirs.mmse_precoding(*given, noise, element=element) for element in (lossy, None))
+    assert lossy.distance(design.theta).max() < 1e-9
+    assert ideal.ber(noise) < design.ber(noise) < slpirs.zero_forcing(*given, lossy.nearest(ideal.theta)).ber(noise)
+    with pytest.raises(ValueError, match="without bits"):
+        slpirs.mmse_precoding(*given, noise, element=Element.discrete(2))

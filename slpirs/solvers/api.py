@@ -4,11 +4,10 @@ import warnings
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import checks
-from ..model.channel import Channel, random_phases
+from ..model.channel import Channel
 from ..model.checks import ComplexArray
 from ..model.constellation import Constellation
 from ..model.design import POWER_RULES, Design, DesignWarning
@@ -95,7 +94,7 @@ def solve(
 
     def attempt(method: str, eta: float, theta0: ArrayLike | None, rescale: bool) -> tuple[Design, str | None]:
         def from_start(index: int) -> Design:
-            theta, rng = _start(channel, None if index else theta0, seed, index)
+            theta, rng = phases.seeded_start(channel, None if index else theta0, seed, index)
             if method == "joint":
                 return solve_jointly(problem, theta, rng, kind)
             solver = partial(algorithm1, theta=theta, settings=paper.Settings(eta, rounds))
@@ -160,7 +159,7 @@ def minimum_ber(
     """
     problem = Problem.checked(channel, symbols, constellation, power, power_rule, scheme="slp-irs-ber")
     noise, kind = checks.power("noise_power", noise_power), Element.chosen(element)
-    theta, rng = _start(channel, theta0, seed)
+    theta, rng = phases.seeded_start(channel, theta0, seed)
     design, start = interruptibly(problem, partial(minimise_error_rate, problem, theta, rng, kind, noise, csi_error))
     return _vouched(design, diagnose(start, problem.power))
 
@@ -287,7 +286,7 @@ def optimal_beamforming(
     """
     problem = Problem.checked(channel, symbols, constellation, power, power_rule, POWER_RULES, scheme="olb-irs")
     noise_power, rounds = checks.power("noise_power", noise_power), checks.integer("rounds", rounds, 0, MAX_ROUNDS)
-    theta, _ = _start(channel, theta0, seed)
+    theta, _ = phases.seeded_start(channel, theta0, seed)
     return interruptibly(problem, partial(linear.balance_sinr, problem, theta, noise_power, rounds))
 
 
@@ -347,22 +346,7 @@ def trace_phases(channel: Channel, *, theta0: ArrayLike | None = None, seed: int
     """
     checks.instance("channel", channel, Channel, "a slpirs.Channel")
     checks.work_limits("zf-irs", channel.n_antennas, channel.n_users, channel.n_elements, 1)
-    return interruptibly(channel, partial(phases.polished_phases, channel, *_start(channel, theta0, seed)))
-
-
-def _start(
-    channel: Channel, theta0: ArrayLike | None, seed: int, index: int = 0
-) -> tuple[ComplexArray, np.random.Generator]:
-    """Return the phases and the generator of one start."""
-    rng = np.random.default_rng(np.random.SeedSequence(checks.integer("seed", seed, 0), spawn_key=(index,)))
-    drawn = random_phases(rng, channel.n_elements)
-    if theta0 is None:
-        return drawn, rng
-    theta = channel.checked_theta("theta0", theta0)
-    if not np.allclose(np.abs(theta), 1, atol=1e-4):
-        hint = "" if theta.imag.any() else "; for angles φ, pass exp(1j * φ)"
-        raise ValueError(f"theta0 must lie on the unit circle, but its sizes differ from 1{hint}")
-    return paper.project_theta(theta), rng
+    return interruptibly(channel, partial(phases.polished_phases, channel, *phases.seeded_start(channel, theta0, seed)))
 
 
 def _vouched(design: Design, fault: str | None) -> Design:

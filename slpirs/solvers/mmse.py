@@ -6,6 +6,7 @@ that of plain regularised zero forcing, Hᴴ (I + H Hᴴ)⁻¹, and for the symb
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +20,10 @@ from ..model.channel import Channel, random_phases
 from ..model.checks import ComplexArray
 from ..model.constellation import Constellation
 from ..model.design import POWER_RULES, Design
-from .api import _start
+from ..model.element import Element
 from .interrupt import interruptibly
 from .linear import from_beams
+from .phases import near_peak, seeded_start
 from .problem import Problem
 from .scaled import ScaledChannel, angles_of
 from .uncertainty import Posterior, posterior
@@ -45,6 +47,7 @@ def mmse_precoding(
     seed: int = 0,
     power_rule: str = "expected",
     fit_block: bool = True,
+    element: Element | None = None,
 ) -> Design:
     """Design linear beams, x = W s, and phases for the least mean square error: the scheme `mmse-irs`.
 
@@ -66,6 +69,7 @@ def mmse_precoding(
         fit_block: Under "slot" and "average" the block's own symbols decide the power, so the phases are chosen
             for them: for the worst slot's error, or the mean. That helps most when T is small. False gives the
             textbook design, whose phases depend on the channel alone, as they always do under "expected".
+        element: `Element.lossy()` for an amplitude that follows the phase; by default the element is ideal.
 
     Returns:
         A `Design` with `beams`. Its spacing is each user's own gain, so detection is unbiased. With `csi_error`
@@ -83,14 +87,18 @@ def mmse_precoding(
     """
     problem = Problem.checked(channel, symbols, constellation, power, power_rule, POWER_RULES, "mmse-irs")
     noise = checks.power("noise_power", noise_power) / problem.power
-    known, (first, rng) = posterior(channel, csi_error), _start(channel, theta0, seed)
+    known, (first, rng) = posterior(channel, csi_error), seeded_start(channel, theta0, seed)
     fitted = checks.flag("fit_block", fit_block) and power_rule != "expected"
+    kind = Element.chosen(element)
+    if kind.n_states or kind.dampable:
+        raise ValueError(f"mmse_precoding takes ideal elements and lossy ones without bits, got {kind!r:.60}")
+    draw = partial(near_peak, kind) if kind.min_amplitude < 1 else random_phases
 
     def design() -> Design:
         whitened, root = _whiten(known, noise)
         counted = problem.symbols if fitted else np.eye(channel.n_users, dtype=complex)
         block = make_block(counted, WORST_SLOT_NORM if fitted and power_rule == "slot" else 1)
-        theta = _best_phases(whitened, block, [first, *(random_phases(rng, len(first)) for _ in range(STARTS - 1))])
+        theta = _best_phases(whitened, kind, block, [first, *(draw(rng, len(first)) for _ in range(STARTS - 1))])
         left, sizes, right = np.linalg.svd(whitened.effective(theta), full_matrices=False)
         beams = solve_triangular(root, (left * (sizes / (1 + sizes**2)) @ right).conj().T, trans="C", lower=True)
         return from_beams(replace(problem, channel=known.channel), beams, theta, status="converged")
@@ -112,9 +120,9 @@ def _whiten(known: Posterior, noise: float) -> tuple[Channel, ComplexArray]:
     return Channel(direct / sizes, bs_to_irs, mean.irs_to_user / sizes), root
 
 
-def _best_phases(whitened: Channel, block: Block, starts: list[ComplexArray]) -> ComplexArray:
+def _best_phases(whitened: Channel, element: Element, block: Block, starts: list[ComplexArray]) -> ComplexArray:
     """Descend a little from each start, and to the end from the best."""
-    scaled, m = ScaledChannel(whitened), whitened.n_elements
+    scaled, m = ScaledChannel(whitened, element), whitened.n_elements
     ridge = float(np.float32(scaled.gain**-2))  # without its last bits, a rescaled channel gets the same descent
     phases = make_phases(whitened.n_users, m)
     phases.descent.metric[:m] = m / 4 * max(ridge, 1.0)  # in strong noise the error changes only with the SNR

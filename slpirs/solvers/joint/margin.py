@@ -7,7 +7,7 @@ import numpy as np
 from ...model.checks import ComplexArray
 from ...model.design import Design
 from ...model.element import Element
-from ..phases import trace_phases
+from ..phases import near_peak, trace_phases
 from ..problem import Problem
 from ..scaled import ScaledChannel
 from .descent import Settings, better, descend, finished
@@ -15,7 +15,7 @@ from .discrete import discretise
 
 START_EVALUATIONS = 30  # of the trace, from each start
 INSIDE = 0.95  # where free amplitudes start, because |θ| = 1 is a stationary point of the tilts
-PEAK_STARTS, PEAK_SPREAD = 7, 2.0  # for lossy elements: so many starts, within so many radians of the curve's peak
+PEAK_STARTS = 7  # for lossy elements, beside the ideal phases
 SCOUTING = Settings(stages=3)  # enough to rank them
 
 
@@ -37,8 +37,8 @@ def solve_jointly(problem: Problem, theta0: ComplexArray, rng: np.random.Generat
 
 def _along_curve(problem: Problem, ideal: ComplexArray, element: Element, rng: np.random.Generator) -> Design:
     """Descend with each amplitude following its phase, from the most promising of the ideal phases and a few others."""
-    channel, peak = ScaledChannel(problem.channel, element), element.offset + np.pi / 2
-    phases = peak + rng.uniform(-PEAK_SPREAD, PEAK_SPREAD, (PEAK_STARTS, len(ideal)))
-    scouts = (descend(problem, channel, theta, SCOUTING) for theta in (ideal, *np.exp(-1j * phases)))
+    channel = ScaledChannel(problem.channel, element)
+    starts = [ideal, *(near_peak(element, rng, len(ideal)) for _ in range(PEAK_STARTS))]
+    scouts = (descend(problem, channel, theta, SCOUTING) for theta in starts)
     best = max(scouts, key=lambda design: design.margin)
     return finished(problem, better(descend(problem, channel, best.theta), best))
