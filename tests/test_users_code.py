@@ -11,7 +11,7 @@ import pytest
 
 import slpirs
 from slpirs import Scheme
-from slpirs.simulation import runner, shipping, trials
+from slpirs.simulation import trials
 
 from .helpers import SMALL
 
@@ -48,7 +48,6 @@ class Lab:
 def lab(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # a stale .pyc would hide an edit within one second
-    monkeypatch.setattr(shipping, "edit_times", lambda: runner.Runner._edits)  # old workers stay, as on a cluster
     yield Lab(tmp_path)
     for name in [name for name in sys.modules if name.split(".")[0] in ("lab", "labpkg", "labhelp")]:
         del sys.modules[name]
@@ -156,6 +155,26 @@ def test_the_cache_never_gives_another_versions_designs(case, lab, tmp_path):
 def test_workers_run_the_code_that_the_caller_holds(case, lab):
     said = check(case, lab, jobs=2)
     assert bool(said) == (case in UNSENDABLE) and all("its trials run here instead" in words for words in said)
+
+
+LATER = "c.direct[0, 0] != slpirs.draw_trial(SMALL, '8psk').channel.direct[0, 0]", f"SMALL = slpirs.{SMALL}"
+
+
+def test_workers_forget_an_edited_module_that_the_caller_never_imported(lab):
+    module = lab.scheme("share", LATER[1], f"share = 1\n    if {LATER[0]}: from labhelp import share")
+    for share in (1, 0.25):
+        lab.write("labhelp", f"share = {share}")
+        result = run(module.mine, jobs=2, keep_designs=True)
+        assert np.allclose((abs(result["x"]) ** 2).sum("antenna").max("slot"), [100] + 3 * [100 * share])
+
+
+def test_code_that_workers_must_import_is_compared_beyond_trial_0(lab):
+    helper = lab.load("labhelp", "import threading\nLOCK, SHARE = threading.Lock(), 1")
+    module = lab.scheme(f"(labhelp.SHARE if {LATER[0]} else 1)", f"import labhelp\n{LATER[1]}")
+    with warnings.catch_warnings(action="error"):
+        before, helper.SHARE = run(module.mine, jobs=2)["margin"], 0.01
+    with pytest.warns(UserWarning, match="its trials run here instead"):
+        assert np.allclose(run(module.mine, jobs=2)["margin"] / before, [1, 0.1, 0.1, 0.1])
 
 
 def test_a_closure_that_cannot_be_pickled_runs_in_the_caller():

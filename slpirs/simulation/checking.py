@@ -1,20 +1,25 @@
 """Checking by result: a worker is trusted with the user's code only once it has repeated the caller's trial 0."""
 
 import hashlib
+import os
 import pickle
 import sys
+import threading
 import uuid
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from . import shipping
+from .fingerprint import fingerprint
 from .trials import SENT, Outcome, Plan, Records, Source, Task, run_trial
 
 DIGITS = 7  # of a design, that tell it from another
 ON_THIS_MACHINE, ON_A_CLUSTER = 1e-7, 1e-3  # relative tolerances: another type of CPU rounds differently
 PROCESS = uuid.uuid4().hex
+_importer, _opening = shipping.Importer(), threading.Lock()
 
 
 def _arrays(records: Records, key: str) -> list[np.ndarray]:
@@ -48,32 +53,56 @@ class Proof(NamedTuple):
         )
 
 
-class Parcel(NamedTuple):
+class Contents(NamedTuple):
     """What the workers of one run share."""
 
     plan: Plan
     first: Source | None  # of trial 0, if the proof needs it; a scenario or a function serves all trials
     proof: Proof
+
+    def fingerprint(self) -> str:
+        """Return a hash of the user's code."""
+        return fingerprint([(s.base, s.options) for s in self.plan.schemes], self.first)
+
+
+class Parcel(NamedTuple):
+    """The contents, pickled once for all trials."""
+
+    packed: bytes
+    by_name: str | None  # the contents' fingerprint, if workers must import the user's code themselves
+    path: tuple[str, ...]  # where they may look for it
     sender: str  # PROCESS of the caller
     serial: str  # so that no run inherits another's verdict
 
 
-@lru_cache(2)
-def _opened(packed: bytes) -> tuple[Parcel, dict[str, Any]] | None:
+def parcel_of(contents: Contents, is_local: bool) -> Parcel:
+    """Return the parcel for one run, or raise whatever pickling does."""
+    path = tuple(map(os.path.abspath, sys.path)) if is_local else ()
+    try:
+        packed, by_name = shipping.packed(contents), None
+    except Exception:  # each object that cannot be pickled raises in its own way
+        own = {task.row for task in contents.plan.tasks if not contents.plan.schemes[task.row].built_in}
+        if own - {task.row for task in contents.proof.tasks}:  # it does not repeat, so an import cannot be checked
+            raise
+        packed, by_name = shipping.packed_by_name(contents), contents.fingerprint()
+    return Parcel(packed, by_name, path, PROCESS, uuid.uuid4().hex)
+
+
+@lru_cache(1)
+def _opened(parcel: Parcel) -> Contents | None:
     """Unpack a parcel and test it, once in each worker. None means that it does not run here as in the caller."""
     try:
-        parcel, modules = pickle.loads(packed)
+        at_home = parcel.sender == PROCESS  # a worker may be a thread of the caller
+        contents = pickle.loads(parcel.packed)[0] if at_home else _importer.unpacked(parcel.packed, parcel.path)
     except Exception:  # such as a module that only the caller can import
         return None
-    modules = {} if parcel.sender == PROCESS else modules  # a worker may be a thread of the caller
-    sys.modules.update(modules)
-    return (parcel, modules) if not parcel.proof.tasks or parcel.proof.holds(parcel.plan, parcel.first) else None
+    if parcel.by_name and parcel.by_name != contents.fingerprint():
+        return None
+    return contents if not contents.proof.tasks or contents.proof.holds(contents.plan, contents.first) else None
 
 
-def work(packed: bytes, source: Source | None, index: int, given: Records) -> Outcome | int:
+def work(parcel: Parcel, source: Source | None, index: int, given: Records) -> Outcome | int:
     """Run a trial in a worker, or hand its index back to the caller."""
-    if (opened := _opened(packed)) is None:
-        return index
-    parcel, modules = opened
-    sys.modules.update(modules)
-    return run_trial(parcel.plan, source or parcel.first, index, given)  # type: ignore[arg-type]
+    with _opening:
+        contents = _opened(parcel)
+    return index if contents is None else run_trial(contents.plan, source or cast(Source, contents.first), index, given)

@@ -47,7 +47,7 @@ class Collection:
         self.without_margin += outcome.rates[2, :, 0] <= outcome.floor
         self.off_scale += outcome.off_scale
         if self.run.keep_history:
-            self._histories[index] = outcome.histories
+            self._histories[index] = [history.copy() for history in outcome.histories]  # a view holds its chunk
         for key, row, columns in plan.tasks if self._designs else ():
             if row not in self.failures:
                 x, theta, _ = records[key + SENT]

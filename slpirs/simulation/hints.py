@@ -8,13 +8,14 @@ from ..model.constellation import as_constellation
 LOW_BER, HIGH_BER = 1e-5, 0.12  # the ends of a whole curve
 FLAT, GUESSING = 1.02, 0.3  # a curve is on its floor if it falls by less than this factor, below this BER
 STEP = 2.5  # dB between round levels
+SAMPLE = 1000  # trials that are looked at
 _BY_MARGIN = -12, 7  # dB over a margin's square: errors of under 1e-7 there, and of about 0.1 or more
 _BY_GAIN = -50, 0  # dB over the received power, when no design has a margin
 
 
 def noise_range(result: xr.Dataset) -> tuple[float, float] | None:
     """Return round levels in dBW between which the curves fall, or None if the result does not tell."""
-    margins = result["margin"].values if "margin" in result else np.zeros(0)
+    margins = result["margin"].head(trial=SAMPLE).values if "margin" in result else np.zeros(0)
     if (margins := margins[margins > 0]).size:
         name = result.attrs.get("constellation") or result["constellation"].item()
         constellation = as_constellation(name)

@@ -136,7 +136,7 @@ class Run:
         n, k, m, t = (max(getattr(study.setting, name) for study in studies) for name in (*SIZES, "block_length"))
         rounds = [scheme.settings.get("rounds") for scheme in schemes]
         each = 32 * levels + 32  # three rates and a place in the cache's index; the powers
-        each += 16 * max(20, *(r if isinstance(r, int) else 0 for r in rounds)) * self.keep_history
+        each += 24 * max(20, *(r if isinstance(r, int) else 0 for r in rounds)) * self.keep_history
         each += 16 * (n * t + m + k) * designs * self.keep_designs
         needed = len(schemes) * self.trials * each * (2 if len(studies) > 1 else 1)  # points are stacked in a copy
         if self.cache is not None or self.keep_designs:  # a trial's records: as solved, as sent and as saved

@@ -1,11 +1,10 @@
 """Getting a study's trials done: from the cache, in the caller, or by workers, under one progress bar."""
 
-import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numba
 import numpy as np
@@ -16,7 +15,7 @@ from .. import progress
 from ..files.disk import writable_folder
 from ..model.checks import RealArray
 from ..model.units import dbw_to_mw
-from . import checking, shipping
+from . import checking
 from .cache import Cache
 from .fingerprint import fingerprint
 from .planning import Run, Study
@@ -29,16 +28,12 @@ HELD_BYTES = 200_000_000  # of the designs that finding the noise levels leaves 
 class Runner(ExitStack):
     """What the points of one call share, inside a `with` block: the workers, the cache's folder and the bar."""
 
-    _edits: ClassVar[list[Any]] = []  # workers are kept from call to call, until one of the user's files changes
-
     def __init__(self, studies: Sequence[Study], run: Run, label: str) -> None:
         super().__init__()
         self.run, self.room, self._said = run, HELD_BYTES, set[str]()
         self.folder = None if run.cache is None else writable_folder("cache", run.cache)
         self.has_workers = run.scheduler is not None or min(run.jobs, run.trials) > 1
         self.jobs = [Job(self, study) for study in studies]  # all keys are made before a function can change a global
-        if not all(job.is_built_in for job in self.jobs):
-            Runner._edits = shipping.edit_times()
         with ExitStack() as stack:
             stack.enter_context(progress.shown(run.progress))
             self.client = None if run.scheduler is None else stack.enter_context(connected(run.scheduler))
@@ -59,7 +54,7 @@ class Runner(ExitStack):
         """Yield the workers' results as they finish."""
         if self.client is not None:
             return on_cluster(calls, self.client)
-        return on_cores(calls, min(self.run.jobs, self.run.trials), repr(self._edits))
+        return on_cores(calls, min(self.run.jobs, self.run.trials))
 
 
 class Job:
@@ -71,7 +66,6 @@ class Job:
 
     def __init__(self, runner: Runner, study: Study) -> None:
         self.runner, self.study = runner, study
-        self.is_built_in = all(scheme.built_in for scheme in study.schemes) and not study.channels.is_function
         self._held: dict[int, Records] = {}
         self._stamps: dict[str, str] = {}  # what trial 0 adds to a key; nothing, if the function does not repeat
         self._keys, self._folder = [str(row) for row in range(len(study.schemes))], None
@@ -185,38 +179,34 @@ class Job:
         given: dict[int, Records],
     ) -> Generator[Outcome, None, None]:
         """Yield the outcomes from the workers. What they cannot do as the caller would is done here."""
-        packed = self._packed(plan, proof) if self.runner.has_workers else None
-        if packed is None:
+        parcel = self._parcel(plan, proof) if self.runner.has_workers else None
+        if parcel is None:
             yield from (self._here(plan, index, records(index)) for index in trials)
             return
         channels = self.study.channels
         calls = (
-            partial(checking.work, packed, channels[r] if channels.is_list else None, r, records(r)) for r in trials
+            partial(checking.work, parcel, channels[r] if channels.is_list else None, r, records(r)) for r in trials
         )
         with closing(self.runner.spread(calls)) as results:
             for result in results:
                 if not isinstance(result, Outcome):
                     self.runner.warn_once(
-                        "a worker does not repeat this process's design for trial 0, so its trials run here instead, "
-                        "more slowly; your function may depend on a file, a variable of the environment or a changed "
-                        "library that the workers see otherwise"
+                        "a worker does not get the same from your function as this process, so its trials run here "
+                        "instead, more slowly; it may depend on a file, a variable of the environment, a changed "
+                        "library, or an object that cannot be pickled"
                     )
                 yield result if isinstance(result, Outcome) else self._here(plan, result, given[result])
 
-    def _packed(self, plan: Plan, tasks: list[Task]) -> bytes | None:
+    def _parcel(self, plan: Plan, tasks: list[Task]) -> checking.Parcel | None:
         """Return the parcel for the workers, with one design of each function to repeat, or None if it cannot go."""
-        tasks = list({task.row: task for task in tasks}.values())
+        tasks, is_local = list({task.row: task for task in tasks}.values()), self.runner.client is None
         records = {task.key + end: self._held[0][task.key + end] for task in tasks for end in ("", SENT)}
-        tolerance = checking.ON_THIS_MACHINE if self.runner.client is None else checking.ON_A_CLUSTER
+        proof = checking.Proof(tasks, records, checking.ON_THIS_MACHINE if is_local else checking.ON_A_CLUSTER)
         first = self.study.channels[0] if tasks or not self.study.channels.is_list else None
-        proof = checking.Proof(tasks, records, tolerance)
-        parcel = checking.Parcel(plan, first, proof, checking.PROCESS, uuid.uuid4().hex)
         try:
-            return shipping.packed(parcel)
-        except Exception as error:  # each object that cannot be pickled raises in its own way
-            cause = str(error)
-        if all(self._stamps.values()):  # the workers may import the code themselves, since it is checked
-            with suppress(Exception):
-                return shipping.packed_by_name(parcel)
-        self.runner.warn_once(f"your function cannot be sent to workers ({cause}), so all trials run in this process")
-        return None
+            return checking.parcel_of(checking.Contents(plan, first, proof), is_local)
+        except Exception as error:
+            self.runner.warn_once(
+                f"your function cannot be sent to workers ({error}), so all trials run in this process"
+            )
+            return None

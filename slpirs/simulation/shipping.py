@@ -4,13 +4,16 @@ cloudpickle sends an importable function by name, so a worker would run the file
 """
 
 import dis
+import importlib
 import io
 import os
+import pickle
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -53,15 +56,6 @@ def user_modules() -> dict[str, ModuleType]:
             while name in sys.modules and sys.modules[name].__name__ == name:
                 found[name], name = sys.modules[name], name.rpartition(".")[0]
     return found
-
-
-def edit_times() -> list[tuple[str, int]]:
-    """Return when each of the user's files was last changed."""
-    times = []
-    for name, module in sorted(user_modules().items()):
-        with suppress(OSError):
-            times.append((name, os.stat(_file(module)).st_mtime_ns))
-    return times
 
 
 def instructions(code: CodeType) -> Iterator[dis.Instruction]:
@@ -116,3 +110,26 @@ def packed(value: Any) -> bytes:
 def packed_by_name(value: Any) -> bytes:
     """Return the same pair, with importable code by name: for modules that hold what cannot be pickled."""
     return cloudpickle.dumps((value, {}))
+
+
+class Importer:
+    """Keeps a worker's imports up to date from one run to the next."""
+
+    def __init__(self) -> None:
+        self._received: dict[str, ModuleType] = {}
+        self._looked = time.time()  # when the user's files were last compared with what is imported
+
+    def unpacked(self, packed: bytes, path: Sequence[str]) -> Any:
+        """Return what was packed. What it imports will be the caller's modules, or else the files as they are now."""
+        stale, modules = list(self._received), user_modules()
+        files = [Path(_file(module)) for module in modules.values() if _file(module)]
+        if any(not file.exists() or file.stat().st_mtime > self._looked for file in files):
+            stale += modules
+        for name in stale:
+            sys.modules.pop(name, None)
+        self._looked = time.time()
+        sys.path[:0] = [folder for folder in path if folder not in sys.path]
+        importlib.invalidate_caches()
+        value, self._received = pickle.loads(packed)
+        sys.modules.update(self._received)
+        return value

@@ -21,15 +21,9 @@ def checked_jobs(jobs: int | None) -> int:
     return checks.integer("jobs", jobs, 1)
 
 
-def _start_worker(tag: str) -> None:
-    """Do nothing. joblib keeps its workers, and the modules they imported, only while the tag stays the same."""
-
-
-def on_cores(calls: Iterator[Callable[[], Any]], jobs: int, tag: str) -> Generator[Any, None, None]:
-    """Yield the results from `jobs` processes. A new `tag` gets new processes."""
-    parallel = joblib.Parallel(
-        jobs, return_as="generator_unordered", max_nbytes=None, initializer=_start_worker, initargs=(tag,)
-    )
+def on_cores(calls: Iterator[Callable[[], Any]], jobs: int) -> Generator[Any, None, None]:
+    """Yield the results from `jobs` processes, which joblib keeps for the next call."""
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None)
     results = parallel(joblib.delayed(call)() for call in calls)
     try:
         for result in results:  # noqa: UP028 (`yield from` would close the results before the filter is set)
