@@ -1,16 +1,33 @@
-"""Rewrite the tables of docs/reproduction.md, which hold every measured number on that page."""
+"""Rewrite the tables of docs/reproduction.md, which hold every measured number on that page, and the README's."""
 
 import re
 from pathlib import Path
 
-import slpirs
+from slpirs import progress
+from slpirs.files.export import write_csv
+from slpirs.plotting.figures import DIGITS
 from slpirs.plotting.style import SCHEMES
+from slpirs.simulation.schemes import PAPER_SCHEMES
+from slpirs.simulation.tables import ber_table
 
 from . import studies
+from .studies import HEADLINE, STARTS
 
-PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
+ROOT = Path(__file__).parents[1]
 BOTH = tuple(studies.PAPER_NOISE)
-YES, DEPENDS, NO = "**Reproduced**", "**Depends on something unstated**", "**Not reproduced**"
+YES, NO = "**Reproduced**", "**Not reproduced**"
+DEPENDS, PARTLY = "**Depends on something unstated**", "**Reproduced only in part**"
+CONVERGED_DB = 1  # Algorithm 1 has converged if rounds 21 to 1,000 add less margin than this
+JOINT, FOR_BER = ("slp-irs-joint", "slot"), ("slp-irs-ber", "slot")
+LEADS = [  # rows of the headline table, and their rivals
+    (JOINT, ("slp-irs", "slot")),
+    (JOINT, ("slp-irs-warm", "slot")),
+    (JOINT, ("mmse-irs", "slot")),
+    (JOINT, ("mmse-irs", "expected")),
+    (FOR_BER, JOINT),
+    (FOR_BER, ("mmse-irs", "slot")),
+    (FOR_BER, ("mmse-irs", "expected")),
+]
 
 
 def table(header, rows):
@@ -23,52 +40,66 @@ def each(text):
     return "<br>".join(f"{name}: {text(name)}" for name in BOTH)
 
 
-def verdict(*findings):
-    return YES if all(findings) else DEPENDS if any(findings) else NO
+def each_start(text):
+    """Return one cell with a line for each constellation, which gives both starts."""
+    return each(lambda name: "; ".join(f"{start} {text(name, start)}" for start in STARTS))
+
+
+def verdict(holds, choices=(None,)):
+    """Judge a claim, given whether it `holds` for a constellation under each of the choices that the paper leaves."""
+    findings = [[holds(name, choice) for name in BOTH] for choice in choices]
+    if any(map(all, findings)):
+        return YES if all(map(all, findings)) else DEPENDS
+    return PARTLY if any(map(any, findings)) else NO
 
 
 def verdicts():
     full, switches = studies.published, studies.with_switches
-    gain = {c: slpirs.gap_db(full(c), "slp-irs", "slp") for c in BOTH}
-    lead = {c: slpirs.gap_db(full(c), "slp-irs", "olb-irs") for c in BOTH}
+    cases = [(c, start) for c in BOTH for start in STARTS]
+    gain = {(c, s): studies.lead(c, (STARTS[s], "slot"), ("slp", "slot")) for c, s in cases}
+    lead = {c: studies.lead(c, ("slp-irs", "slot"), ("olb-irs", "expected")) for c in BOTH}
+    leads = {c: {"published": lead[c]} | studies.leads_over_olb(c) for c in BOTH}
     others = [gap for c in BOTH for gap in studies.leads_over_olb(c).values()]
-    later = {c: studies.gains_by_round(c)[1000] for c in BOTH}
-    rose = {c: (studies.rises(full(c), "slp-irs"), studies.rises(switches(c), "last iterate")) for c in BOTH}
+    later = {case: studies.gains_by_round(*case)[1000] for case in cases}
+    rose = {c: [studies.rises(full(c), name) for name in STARTS.values()] for c in BOTH}
+    rose = {c: [*rose[c], studies.rises(switches(c), "last iterate")] for c in BOTH}
     falls = {c: studies.decades_by_elements(c) for c in BOTH}
     faster = {c: studies.theta_step_speedup(c) for c in BOTH}
     rows = [
         (
             "1. The IRS gains more than 10 dB at BER 1e-3",
-            each(lambda c: f"{gain[c]:.1f} dB"),
-            YES if all(gap.low > 10 for gap in gain.values()) else NO,
+            "The gain in dB, by Algorithm 1's start<br>" + each_start(lambda *case: f"{gain[case]:.1f}"),
+            verdict(lambda *case: gain[case].low > 10, STARTS),
         ),
         (
             "2. SLP-IRS beats OLB-IRS",
-            each(lambda c: f"{lead[c]:+.1f} dB at BER 1e-3")
+            "The lead at BER 1e-3 in Figs. 2 and 3, both from random phases<br>"
+            + each(lambda c: f"{lead[c]:+.1f} dB")
             + f"<br>{min(others).value:+.1f} to {max(others).value:+.1f} dB over starts and power rules",
-            verdict(*(gap.low > 0 for gap in [*lead.values(), *others])),
+            verdict(lambda c, choice: leads[c][choice].low > 0, leads[BOTH[0]]),
         ),
         (
             "3. Algorithm 1 converges within a few rounds",
-            "From round 20 to 1,000 the margin grows by<br>" + each(lambda c: f"{later[c]:.1f} dB"),
-            YES if all(growth.high < 1 for growth in later.values()) else NO,
+            "The margin in dB that rounds 21 to 1,000 add, by start<br>"
+            + each_start(lambda *case: f"{later[case]:.1f}"),
+            verdict(lambda *case: later[case].high < CONVERGED_DB, STARTS),
         ),
         (
             "4. f never rises",
-            "Trials with a rise, keeping APG's best or last iterate<br>"
-            + each(lambda c: f"{rose[c][0]} of {studies.FULL:,}, or {rose[c][1]} of {studies.SIDE}"),
-            verdict(*(count == 0 for counts in rose.values() for count in counts)),
+            f"Trials with a rise, of {studies.FULL:,} from each start and {studies.SIDE} with APG's last iterate<br>"
+            + each(lambda c: "{}, {} and {}".format(*rose[c])),
+            verdict(lambda c, case: rose[c][case] == 0, range(3)),
         ),
         (
             "5. BER falls as M grows, most of all at large M",
-            "Decades for 16 elements, from M = 0 and up to 64<br>"
+            "Decades for 16 elements, from M = 0 and up to 64; random start<br>"
             + each(lambda c: f"{falls[c][0]:.2f} and {falls[c][-2]:.2f}"),
-            YES if all(fall.low > 0 for c in BOTH for fall in falls[c]) else NO,
+            verdict(lambda c, _: all(fall.low > 0 for fall in falls[c])),
         ),
         (
             "6. Acceleration helps on the non-convex θ step",
             "Plain steps for each APG step<br>" + each(lambda c: f"{faster[c]:.1f}"),
-            YES if all(ratio.low > 1 for ratio in faster.values()) else NO,
+            verdict(lambda c, _: faster[c].low > 1),
         ),
     ]
     return table(("The paper's claim", "Our measurement [95% interval]", "Verdict"), rows)
@@ -79,11 +110,34 @@ def by_constellation(first, rows):
     return table((first, *BOTH), [(label, *map(cell, BOTH)) for label, cell in rows.items()])
 
 
-def crossings():
-    def cell(name):
-        return lambda c: f"{slpirs.noise_at_ber(studies.published(c), name):.1f}"
+def _headline(cell):
+    rows = []
+    for (name, rule), start in HEADLINE.items():
+        label = SCHEMES[name].label.removesuffix(f", {start} start")
+        levels = (studies.estimate(studies.levels(studies.curve(c, name, rule))) for c in BOTH)
+        rows.append((f"**{label}**" if name in PAPER_SCHEMES else label, f"`{name}`", start, rule, *map(cell, levels)))
+    return table(("Scheme (the paper's in bold)", "Name", "Start", "Power rule", *BOTH), rows)
 
-    return by_constellation("Scheme", {look.label: cell(name) for name, look in SCHEMES.items()})
+
+def crossings():
+    """The headline table with its intervals. Its curves go to figures/data/headline.csv."""
+    curves = ber_table(studies.curve(c, *row) for c in BOTH for row in HEADLINE)
+    write_csv(curves, ROOT / "figures" / "data" / "headline.csv", DIGITS)
+    return _headline("{:.1f}".format)
+
+
+def headline():
+    return _headline(lambda level: f"{level.value:.1f}")
+
+
+def leads():
+    def label(name, rule):
+        return f"{SCHEMES[name].label} ({rule})"
+
+    rows = [
+        (label(*row), label(*rival), *(f"{studies.lead(c, row, rival):+.2f}" for c in BOTH)) for row, rival in LEADS
+    ]
+    return table(("Scheme (power rule)", "Its rival", *BOTH), rows)
 
 
 def olb():
@@ -93,8 +147,9 @@ def olb():
 
 
 def rounds():
-    cells = {f"{n:,}": lambda c, n=n: f"{studies.gains_by_round(c)[n]:+.1f}" for n in (5, 100, 1000)}
-    return by_constellation("Rounds", cells)
+    cases = [(start, n) for start in STARTS for n in studies.ROUNDS if n != 20]
+    rows = [(s, f"{n:,}", *(f"{studies.gains_by_round(c, s)[n]:+.1f}" for c in BOTH)) for s, n in cases]
+    return table(("Start", "Rounds", *BOTH), rows)
 
 
 def elements():
@@ -103,6 +158,14 @@ def elements():
     return by_constellation(
         "M", {n: lambda c, i=i: f"{studies.decades_by_elements(c)[i]:.2f}" for i, n in enumerate(labels)}
     )
+
+
+def starts():
+    def cells(m):
+        return ("none" if gap is None else f"{gap:+.1f}" for c in BOTH for gap in studies.leads_by_start(c, m))
+
+    header = ["M", *(f"{c}, {start} start" for c in BOTH for start in STARTS)]
+    return table(header, [(str(m), *cells(m)) for m in studies.ELEMENTS])
 
 
 def acceleration():
@@ -125,13 +188,19 @@ def units():
     return table(("Reading (QAM above, PSK below)", "BER", "No positive margin", "Gain of the IRS (dB)"), rows)
 
 
+def rewrite(path, block):
+    """Put a block's table between its markers, at once, so that a later failure loses nothing."""
+    start, end = f"<!-- {block.__name__} -->", "<!-- end -->"
+    progress.say(f"Measuring {block.__name__} ...")
+    text = block()
+    before, rest = path.read_text(encoding="utf-8").split(start)
+    path.write_text(f"{before}{start}\n{text}\n{end}{rest.split(end, 1)[1]}", encoding="utf-8")
+
+
 def main():
-    page = PAGE.read_text(encoding="utf-8")
-    for block in (verdicts, crossings, olb, rounds, elements, acceleration, units):
-        start, end = f"<!-- {block.__name__} -->", "<!-- end -->"
-        before, rest = page.split(start)
-        page = f"{before}{start}\n{block()}\n{end}{rest.split(end, 1)[1]}"
-    PAGE.write_text(page, encoding="utf-8")
+    for block in (crossings, leads, verdicts, olb, rounds, elements, starts, acceleration, units):
+        rewrite(ROOT / "docs" / "reproduction.md", block)
+    rewrite(ROOT / "README.md", headline)
 
 
 if __name__ == "__main__":

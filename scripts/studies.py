@@ -1,5 +1,6 @@
 """The measurements behind docs/reproduction.md."""
 
+import json
 import warnings
 from functools import cache
 
@@ -7,14 +8,36 @@ import numpy as np
 
 import slpirs
 from slpirs import Estimate, Scheme
-from slpirs.simulation.statistics import mean_interval
+from slpirs.files import bundle
+from slpirs.simulation.statistics import RESAMPLES, crossings, mean_interval
 from slpirs.solvers import paper, paper_compiled
 from slpirs.solvers.problem import Problem
 
 CACHE = "output/paper/cache"
-FULL, SIDE, FEW = 5000, 300, 50  # trials
+RUN = json.loads((bundle.folder("figures") / "run.json").read_text())
+# Trials: those of the published run, so that publishing a short run rehearses all of this; and of the side studies.
+FULL = RUN["settings"]["trials"]
+SIDE, FEW = min(FULL, 200), min(FULL, 30)
+TARGET = 1e-3  # the BER at which curves are compared
+STEP = 2.5  # dB between noise levels
+GRID = np.arange(-85, -39, STEP)  # dBW
 PAPER_NOISE = {"16-QAM": -55, "8-PSK": -50}  # dBW
 ELEMENTS = (0, 8, 16, 32, 48, 64)
+STARTS = {"random": "slp-irs", "warm": "slp-irs-warm"}  # of Algorithm 1
+ROUNDS = (5, 20, 100, 1000)
+HEADLINE = {  # (scheme, power rule): the phases that it starts from
+    ("zf", "expected"): "",
+    ("slp", "slot"): "",
+    ("olb-irs", "expected"): "random",
+    ("slp-irs", "slot"): "random",
+    ("slp-irs-warm", "slot"): "warm",
+    ("slp-irs-joint", "slot"): "warm",
+    ("slp-irs-ber", "slot"): "warm",
+    ("zf-irs", "slot"): "warm",
+    ("mmse-irs", "slot"): "several random",
+    ("zf-irs", "expected"): "warm",
+    ("mmse-irs", "expected"): "several random",
+}
 POWER_RULES = {  # of SLP-IRS and of OLB-IRS
     "SLP in each slot, OLB in expectation": ("slot", "expected"),
     "both on the block's average": ("average", "average"),
@@ -35,8 +58,20 @@ def run(constellation, schemes, noise_dbw, trials, keep_history=False, **scenari
     with warnings.catch_warnings(action="ignore", category=slpirs.DesignWarning):
         setting = slpirs.Scenario(**scenario)
         return slpirs.simulate(
-            setting, constellation, schemes, noise_dbw, trials, cache=CACHE, keep_history=keep_history
+            setting, constellation, schemes, noise_dbw, trials, RUN["seed"], cache=CACHE, keep_history=keep_history
         )
+
+
+def resampled_means(rates):
+    """The means of (curve points, trials), then those of the bootstrap's resamples, which are the same in each call."""
+    rng, n = np.random.default_rng(0), rates.shape[1]
+    counts = (np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(RESAMPLES))
+    return np.array([rates.mean(axis=1), *(rates @ count / n for count in counts)])
+
+
+def estimate(values):
+    """The first value, with the interval of the resampled values after it."""
+    return Estimate(values[0], *np.quantile(values, [0.025, 0.975], method="nearest"))
 
 
 def mean(values):
@@ -50,9 +85,37 @@ def margin_gain_db(result, scheme, baseline):
 
 @cache
 def published(constellation):
-    """The run of Figs. 2 to 4, with ZF-IRS added."""
-    schemes = ["zf", "slp", "olb-irs", "slp-irs", "zf-irs", "slp-irs-joint"]
-    return run(constellation, schemes, np.arange(-85, -39, 2.5), FULL, keep_history=True)
+    """The run of Figs. 2 to 4."""
+    schemes = ["zf", "slp", "olb-irs", "slp-irs", "slp-irs-warm", "slp-irs-joint"]
+    return run(constellation, schemes, GRID[GRID >= -80], FULL, keep_history=True)
+
+
+def levels(result):
+    """The noise at which the one curve of a result crosses TARGET, and then those of its resamples."""
+    rates = result["trial_ber"].isel(scheme=0).transpose("noise_dbw", "trial")
+    return crossings(resampled_means(rates.values), rates["noise_dbw"].values, TARGET)
+
+
+@cache
+def curve(constellation, name, rule):
+    """One row of the headline table on the published trials, at least around its crossing."""
+    result = published(constellation)
+    if name in result["scheme"] and result["power_rule"].sel(scheme=name) == rule:
+        return result.sel(scheme=[name])
+    scheme = Scheme(name, power_rule=rule)
+    # Each level can cost a design, so a pilot picks two. The cache makes it cheap to add one that is needed after all.
+    low = high = STEP * np.floor(levels(run(constellation, scheme, GRID[GRID >= -55], min(FULL, 20)))[0] / STEP)
+    found = np.array([np.inf])
+    while np.isinf(found).any():
+        low, high = low - STEP * np.isneginf(found).any(), high + STEP * np.isposinf(found).any()
+        result = run(constellation, scheme, np.arange(low, high + 1, STEP), FULL)
+        found = levels(result)
+    return result
+
+
+def lead(constellation, row, rival):
+    """How many dB more noise one row of the headline table bears than another, by a paired bootstrap."""
+    return estimate(levels(curve(constellation, *row)) - levels(curve(constellation, *rival)))
 
 
 def slp_from_good_phases(channel, symbols, constellation, power, theta0, power_rule):
@@ -68,7 +131,7 @@ def olb_from_good_phases(channel, symbols, constellation, power, theta0, noise_p
 @cache
 def leads_over_olb(constellation):
     """SLP-IRS over OLB-IRS at BER 1e-3, by start and power rule."""
-    starts = {"random": ("slp-irs", "olb-irs"), "trace-minimising": (slp_from_good_phases, olb_from_good_phases)}
+    starts = {"random": ("slp-irs", "olb-irs"), "warm": (slp_from_good_phases, olb_from_good_phases)}
     leads = {}
     for start, (slp, olb) in starts.items():
         for label, rules in POWER_RULES.items():
@@ -80,9 +143,9 @@ def leads_over_olb(constellation):
 
 
 @cache
-def gains_by_round(constellation):
-    """The margin after more rounds, in dB over that after 20."""
-    schemes = {str(rounds): Scheme("slp-irs", rounds=rounds) for rounds in (5, 20, 100, 1000)}
+def gains_by_round(constellation, start):
+    """The margin after fewer or more rounds, in dB over that after 20."""
+    schemes = {str(rounds): Scheme(STARTS[start], rounds=rounds) for rounds in ROUNDS}
     result = run(constellation, schemes, -50, FEW)
     return {int(name): margin_gain_db(result, name, "20") for name in schemes}
 
@@ -127,14 +190,18 @@ def theta_step_speedup(constellation):
 @cache
 def decades_by_elements(constellation):
     """The fall of log10 BER over each 16 elements, and the last fall less the first, by a paired bootstrap."""
-    noise, rng = PAPER_NOISE[constellation], np.random.default_rng(0)
-    rates = np.array(
-        [run(constellation, "slp-irs", noise, FULL, n_elements=m)["trial_ber"].values.ravel() for m in ELEMENTS]
-    )
-    means = np.array([rates.mean(axis=1), *(rates[:, rng.integers(FULL, size=FULL)].mean(axis=1) for _ in range(1000))])
+    results = (run(constellation, "slp-irs", PAPER_NOISE[constellation], FULL, n_elements=m) for m in ELEMENTS)
+    means = resampled_means(np.array([result["trial_ber"].values.ravel() for result in results]))
     falls = -np.diff(np.log10(means), axis=1) * 16 / np.diff(ELEMENTS)
-    columns = [*falls.T, falls[:, -1] - falls[:, 0]]
-    return [Estimate(column[0], *np.quantile(column, [0.025, 0.975])) for column in columns]
+    return [estimate(column) for column in (*falls.T, falls[:, -1] - falls[:, 0])]
+
+
+def leads_by_start(constellation, n_elements):
+    """The joint solver's lead over Algorithm 1 from each start, or None where that never gets down to TARGET."""
+    schemes = [*STARTS.values(), "slp-irs-joint"]
+    result = run(constellation, schemes, np.arange(-100, -34, STEP), SIDE, n_elements=n_elements)
+    *starts, joint = (levels(result.sel(scheme=[name])) for name in schemes)
+    return [estimate(joint - start) if np.isfinite(start[0]) else None for start in starts]
 
 
 def reading(constellation, name):

@@ -117,7 +117,7 @@ def test_names_stay_text(tmp_path):
     shown = [name.replace("$", r"\$") if "foo" in name else name for name in NAMES]
     assert legend_of(slpirs.plot(named, ax=panel())) == shown
     picture = figures.save("fig3_ber_psk", ber_table(named), tmp_path)
-    assert [text.get_text() for text in picture.legends[0].get_texts()] == [f"{name} (expected)" for name in shown]
+    assert [text.get_text() for text in picture.legends[0].get_texts()[1:]] == [f"{n} (expected)" for n in shown]
     assert ",=1+1" not in (tmp_path / "data/fig3_ber_psk.csv").read_text(encoding="utf-8")
 
 

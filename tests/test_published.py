@@ -10,10 +10,11 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from scripts import claims
 from scripts.publish import recompute_slice
+from scripts.studies import HEADLINE
 from slpirs.plotting import figures
-from slpirs.plotting.style import SCHEMES
-from slpirs.simulation.statistics import crossings
+from slpirs.simulation.tables import crossing_table
 
 from .helpers import ROOT, db
 
@@ -42,14 +43,34 @@ def test_each_picture_is_drawn_from_its_table_of_5000_trials(stem):
     assert np.mean(abs(ours - published) > 60) < 2e-4
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/reproduction.md"])
-def test_the_quoted_noise_levels_agree_with_the_tables(page):
-    text = (ROOT / page).read_text(encoding="utf-8").replace("−", "-")
-    for column, stem in enumerate(figures.BER_STEMS.values()):
-        for scheme, rows in figures.published_table(stem).groupby("scheme"):
-            cells = re.search(rf"^\| {re.escape(SCHEMES[scheme].label)} \|(.*)", text, re.MULTILINE)[1].split("|")
-            measured = crossings(rows["ber"].to_numpy()[None], rows["noise_dbw"].to_numpy(), 1e-3)[0]
-            assert float(cells[column].split()[0]) == pytest.approx(measured, abs=0.051)
+def headline_curves():
+    return figures.published_table("headline")
+
+
+@pytest.mark.parametrize(("page", "marker"), [("README.md", "headline"), ("docs/reproduction.md", "crossings")])
+def test_the_quoted_noise_levels_agree_with_the_tables(page, marker):
+    text = (ROOT / page).read_text(encoding="utf-8").replace("−", "-").split(f"<!-- {marker} -->")[1]
+    rows = re.findall(
+        r"^\|.*\| `(.*)` \|.*\| (\w+) \| (\S+).*\| (\S+).*\|$", text.split("<!-- end -->")[0], re.MULTILINE
+    )
+    measured = crossing_table(headline_curves())[["16-QAM", "8-PSK"]]
+    assert [row[:2] for row in rows] == list(HEADLINE) == list(measured.index)
+    assert np.array([row[2:] for row in rows], float) == pytest.approx(measured.to_numpy(), abs=0.051)
+
+
+def test_the_headline_curves_are_those_of_the_figures():
+    drawn, keys = pd.concat(map(figures.published_table, figures.BER_STEMS.values())), ["constellation", "scheme"]
+    both = drawn.merge(headline_curves(), on=[*keys, "power_rule", "noise_dbw"])
+    assert len(both) == len(drawn) and np.allclose(both["ber_x"], both["ber_y"], rtol=1e-6, atol=1e-12)
+    assert set(headline_curves()["trials"]) == {5000}
+
+
+@pytest.mark.parametrize(
+    ("holding", "expected"),
+    [("Qa Qb Pa Pb", claims.YES), ("Qa Pa Qb", claims.DEPENDS), ("Qa Pb", claims.PARTLY), ("", claims.NO)],
+)
+def test_a_verdict_follows_the_stated_rule(holding, expected):
+    assert claims.verdict(lambda name, choice: name[-3] + choice in holding, "ab") == expected
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
@@ -72,6 +93,8 @@ def test_notebooks_are_stored_executed_and_clean(path):
     notebook = nbformat.read(path, 4)
     cells = [c for c in notebook.cells if c.cell_type == "code" and "skip-execution" not in c.metadata.get("tags", [])]
     outputs = [output for cell in cells for output in cell.outputs]
-    assert all(cell.execution_count and set(cell.metadata) <= {"tags"} for cell in cells), "run `make notebooks`"
+    assert all(cell.execution_count and set(cell.metadata) <= {"tags", "jupyter"} for cell in cells), (
+        "run `make notebooks`"
+    )
     assert any("image/png" in output.get("data", {}) for output in outputs) and "widgets" not in notebook.metadata
     assert not any(output.get("name") == "stderr" or re.search(r"/\w+/", output.get("text", "")) for output in outputs)

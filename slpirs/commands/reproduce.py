@@ -26,7 +26,7 @@ from . import parameters
 from .kernel import own_kernel
 
 FIGURE_NOTEBOOKS = ("04_ber_vs_noise", "05_convergence", "06_ber_vs_elements")
-_PACKAGES = ("slpirs", "numpy", "scipy", "numba", "clarabel", "xarray", "matplotlib", "papermill")
+_PACKAGES = ("slpirs", "numpy", "scipy", "numba", "xarray", "matplotlib", "papermill")
 
 
 def notebook_path(name: str) -> Path:

@@ -140,7 +140,7 @@ def draw_curves(panel: Any, table: pd.DataFrame, x: str, y: str, **options: Any)
             look["markerfacecolor"] = panel.get_facecolor()
         look["markevery"] = -(-len(rows) // MAX_MARKERS)
         (line,) = panel.plot(places, rows[y].clip(lower=smallest), **look | options)
-        legends.enter(line, look["label"], rows["power_rule"].iloc[0] if "power_rule" in rows else None)
+        legends.enter(line, scheme, look["label"], rows["power_rule"].iloc[0] if "power_rule" in rows else None)
         if f"{y}_low" in rows:
             ends = (rows[f"{y}_{end}"].clip(lower=smallest) for end in ("low", "high"))
             shade = partial(panel.fill_between, linewidth=0) if len(rows) > 1 else partial(panel.vlines, linewidth=6)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from IPython.display import Image as Shown
 from IPython.display import Markdown
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from ..files import bundle
@@ -15,11 +16,12 @@ from ..files.export import read_csv, write_csv
 from ..simulation.schemes import BUILT_IN, PAPER_SCHEMES, Scheme
 from . import legends
 from .curves import NOISE_FLOOR, SWEEP_FLOOR, draw_curves, rate_axis, save_with_truetype
-from .style import BER_LABEL, NOISE_LABEL, SCHEMES, SIZES, Picture, looks, new_picture
+from .style import BER_LABEL, NOISE_LABEL, SIZES, Picture, looks, new_picture
 
 BER_STEMS = {"QAM": "fig2_ber_qam", "PSK": "fig3_ber_psk"}
 CONVERGENCE_STEM, ELEMENTS_STEM = "fig4_convergence", "fig5_ber_vs_elements"
 STEMS = (*BER_STEMS.values(), CONVERGENCE_STEM, ELEMENTS_STEM)
+_STARTS = {"olb-irs": ", random start", "slp-irs-joint": ", warm start"}  # where a scheme's label does not give it
 DIGITS = "%.9g"  # of the numbers in a table
 
 
@@ -42,15 +44,22 @@ def legend_below(picture: Picture, panel: Any, columns: int, always_rules: bool 
     return picture
 
 
-def _legends_by_origin(picture: Picture, panels: list[Any]) -> Picture:
-    """List the paper's schemes under the picture, and the others beside them, each with its power rule."""
-    papers = {SCHEMES[name].label for name in PAPER_SCHEMES}
-    lines = {label: line for panel in panels for line, label in legends.entries(panel, always_rules=True)[0].items()}
-    for title, side, wanted in (("In the paper", "left", True), ("Not in the paper", "right", False)):
-        if group := {line: label for label, line in lines.items() if (line.slpirs_entry[0] in papers) == wanted}:
-            heading = {"title": f"{title} (power rule)", "title_fontproperties": {"size": 9, "weight": "bold"}}
-            look = {"fontsize": 9, "frameon": False, "alignment": "left", "handlelength": 2.6}
-            legends.add(picture, group, loc=f"outside lower {side}", **heading, **look)
+def _legend_by_origin(picture: Picture, panels: list[Any]) -> Picture:
+    """List the paper's schemes under the picture, and the others beside them, each with its start and power rule."""
+    columns: dict[str, dict[str, Any]] = {}
+    for line in (line for panel in panels for line in panel.lines):
+        scheme, label, rule = line.slpirs_entry
+        heading = "In the paper" if scheme in PAPER_SCHEMES else "Not in the paper"
+        text = label + _STARTS.get(scheme, "") + (f" ({rule})" if rule else "")
+        columns.setdefault(f"{heading} (power rule)", {})[text] = line
+    labels, rows = {}, max(map(len, columns.values()))
+    for heading, lines in sorted(columns.items()):
+        for text in (heading, *lines, *[" "] * (rows - len(lines))):
+            labels[lines.get(text, Line2D([], [], visible=False))] = text
+    look = {"fontsize": 9, "frameon": False, "handlelength": 2.6, "columnspacing": 1.2}
+    legend = legends.add(picture, labels, loc="outside lower center", ncols=len(columns), **look)
+    for text in legend.get_texts()[:: rows + 1]:
+        text.set_fontweight("bold")
     return picture
 
 
@@ -62,7 +71,7 @@ def ber_vs_noise(table: pd.DataFrame, floor: float = NOISE_FLOOR) -> Picture:
         ber_curves(panel, rows, "noise_dbw", floor)
         panel.set_title(f"{constellation}, M = {n_elements}; {_count(rows)}, 95% intervals shaded", fontsize=11)
         panel.set_xlabel(NOISE_LABEL)
-    return _legends_by_origin(picture, panels)
+    return _legend_by_origin(picture, panels)
 
 
 def convergence(table: pd.DataFrame) -> Picture:
@@ -92,7 +101,7 @@ def ber_vs_elements(table: pd.DataFrame, floor: float = SWEEP_FLOOR) -> Picture:
         panels[index].set(xlabel="IRS elements M", xticks=sorted(set(rows["n_elements"])))
     for unused in panels[len(groups) :]:
         unused.remove()
-    return _legends_by_origin(picture, panels[: len(groups)])
+    return _legend_by_origin(picture, panels[: len(groups)])
 
 
 def draw(stem: str, table: pd.DataFrame) -> Picture:

@@ -14,14 +14,14 @@ MOST_COLUMNS = 3
 SMALLEST_FONT, FONT_PER_INCH = 7.0, 1.5  # points; points for each inch of the panel's width
 
 
-def enter(line: Any, label: str, power_rule: str | None) -> None:
+def enter(line: Any, scheme: str, label: str, power_rule: str | None) -> None:
     """Note what a legend should say of a curve."""
-    line.slpirs_entry = label, power_rule
+    line.slpirs_entry = scheme, label, power_rule if isinstance(power_rule, str) else None  # unknown is NaN in a table
 
 
 def entries(panel: Any, always_rules: bool = False) -> tuple[dict[Any, str], bool]:
     """Return the label of each artist, and whether they give power rules: they do when the rules differ."""
-    ours = {line: line.slpirs_entry for line in panel.lines if hasattr(line, "slpirs_entry")}
+    ours = {line: line.slpirs_entry[1:] for line in panel.lines if hasattr(line, "slpirs_entry")}
     rules = {rule for _, rule in ours.values() if rule}
     marked = len(rules) > (0 if always_rules else 1)
     for line, (label, rule) in ours.items():
