@@ -15,20 +15,27 @@ from slpirs.solvers.problem import Problem
 from .common import CONSTELLATIONS, SEED, db, problem, timed
 
 JOINT, BER = "slp-irs-joint", "slp-irs-ber"
-RIVALS = ["mmse-irs", Scheme("mmse-irs", "mmse-irs, not fitted to the block", fit_block=False)]
+RIVALS = [Scheme("mmse-irs", "mmse-irs, clipped", clip=True), "mmse-irs"]
+TEXTBOOK = Scheme("mmse-irs", "mmse-irs, not fitted to the block", fit_block=False)
 LEVELS = slpirs.dbw_to_mw(np.arange(-80, -39, 2.5))
 
 
-def gains(constellation, trials=500):
-    run = partial(slpirs.simulate, constellation=constellation, trials=trials, seed=SEED, power_rule="slot")
-    result = run(Scenario(), schemes=[BER, JOINT, *RIVALS], noise_dbw=np.arange(-50, -39.9, 1.25))
-    for rival in result["scheme"].values[1:]:
-        leads = (f"{slpirs.gap_db(result, BER, rival, ber):.2f} dB at {ber:g}" for ber in (1e-2, 1e-3))
-        print(f"  lead over {rival}:", *leads, sep="  ")
-    result = run(Scenario(n_elements=0), schemes=[BER, JOINT, "mmse-irs"], noise_dbw=np.arange(-75, -49, 2.5))
-    for rival in (JOINT, "mmse-irs"):
-        print(f"  M = 0, lead over {rival}: {slpirs.gap_db(result, BER, rival, 1e-2):.2f} dB at 0.01")
-    rates = run(Scenario(), schemes=[BER, JOINT, *RIVALS], noise_dbw=-50, csi_error=0.01, trials=4 * trials)["ber"]
+def gains(constellation, trials=300):
+    options = {"constellation": constellation, "schemes": [BER, JOINT, *RIVALS], "seed": SEED, "power_rule": "slot"}
+    run, levels = partial(slpirs.simulate, **options, trials=trials), np.arange(-50, -39.9, 2)
+
+    def leads(case, result, bers=(1e-3,)):
+        for rival in result["scheme"].values[1:]:
+            gaps = (f"{slpirs.gap_db(result, BER, rival, ber):.2f} dB at {ber:g}" for ber in bers)
+            print(f"  {case}, lead over {rival}:", *gaps, sep="  ", flush=True)
+
+    leads("the paper's setting", run(Scenario(), noise_dbw=levels), (1e-2, 1e-3))
+    leads("M = 0", run(Scenario(n_elements=0), noise_dbw=np.arange(-72.5, -52, 2.5)), (1e-2,))
+    leads("T = 1,000", run(Scenario(block_length=1000), noise_dbw=levels[:-1] - 2, trials=trials // 15))
+    on_lossy = [Scheme(s.base, s.name, **s.options, element=Element.lossy()) for s in (Scheme(BER), RIVALS[0])]
+    leads("lossy elements", run(Scenario(), schemes=on_lossy, noise_dbw=levels[:-2] - 2))
+    everyone = [BER, JOINT, *RIVALS, TEXTBOOK]
+    rates = run(Scenario(), schemes=everyone, noise_dbw=-50, csi_error=0.01, trials=5 * trials)["ber"]
     for scheme, rate in zip(rates["scheme"].values, rates.values.ravel(), strict=True):
         print(f"  csi_error 0.01 at −50 dBW, {scheme}: BER {rate:.2e}, {rate / rates.values[0, 0]:.2f}× the errors")
 

@@ -96,9 +96,10 @@ def test_any_channel_and_noise_give_a_design(noise, error):
     channel, symbols, _, _ = block(n_antennas=2, n_users=3, n_elements=5)
     blocked, twins = slpirs.Channel(None, channel.bs_to_irs, channel.irs_to_user), slpirs.Channel(np.ones((3, 4)))
     for links in (channel, blocked, twins, channel.without_irs()):
-        design = slpirs.mmse_precoding(links, symbols, QAM16, POWER, noise, error, power_rule="slot")
-        assert design.used_power() == pytest.approx(POWER) and design.spacing.min() > 0
-        assert np.allclose(np.abs(design.theta), 1)
+        for clip in (False, True):
+            design = slpirs.mmse_precoding(links, symbols, QAM16, POWER, noise, error, power_rule="slot", clip=clip)
+            assert design.used_power() == pytest.approx(POWER) and design.spacing.min() > 0
+            assert np.allclose(np.abs(design.theta), 1)
 
 
 @pytest.mark.parametrize("constellation", BOTH, ids=str)
@@ -116,6 +117,16 @@ def test_knowing_the_error_and_fitting_the_block_each_help(constellation):
     assert fitted < textbook < unaware
 
 
+@pytest.mark.parametrize("constellation", BOTH, ids=str)
+def test_clipping_keeps_each_slots_direction_and_the_limit_and_lowers_the_errors(constellation):
+    given = *block(constellation, block_length=200), slpirs.dbw_to_mw(-47)
+    linear, clipped = (slpirs.mmse_precoding(*given, power_rule="slot", clip=clip) for clip in (False, True))
+    gains = clipped.x / linear.x
+    assert np.allclose(gains, abs(gains[0])) and abs(gains).min() > 1 - 1e-9
+    assert clipped.used_power() == pytest.approx(POWER) and clipped.beams is None
+    assert clipped.ber(given[-1]) < 0.7 * linear.ber(given[-1])
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -124,6 +135,7 @@ def test_knowing_the_error_and_fitting_the_block_each_help(constellation):
         ({"power_rule": "peak"}, "unknown power_rule"),
         ({"theta0": np.zeros(32)}, "unit circle"),
         ({"fit_block": "no"}, "True or False"),
+        ({"clip": True}, "clip needs power_rule='slot'"),
         ({"rounds": 3}, "unknown mmse_precoding parameter"),
     ],
 )

@@ -7,6 +7,7 @@ that of plain regularised zero forcing, Hᴴ (I + H Hᴴ)⁻¹, and for the symb
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,7 @@ from .uncertainty import Posterior, posterior
 STARTS = 6  # of the descent on the phases
 TRIAL_EVALUATIONS, FINAL_EVALUATIONS = 50, 200  # for each start, and then for the best
 WORST_SLOT_NORM = 16  # stands in for the largest of the slots' errors, which sets the scale under the slot rule
+CLIP_GAINS = 25  # that are tried, from no clipping to every slot at full power
 MAX_SNR = 1e20  # of the weakest user; nothing but rounding changes past this, or below its inverse
 
 
@@ -48,6 +50,7 @@ def mmse_precoding(
     power_rule: str = "expected",
     fit_block: bool = True,
     element: Element | None = None,
+    clip: bool = False,
 ) -> Design:
     """Design linear beams, x = W s, and phases for the least mean square error: the scheme `mmse-irs`.
 
@@ -70,6 +73,8 @@ def mmse_precoding(
             for them: for the worst slot's error, or the mean. That helps most when T is small. False gives the
             textbook design, whose phases depend on the channel alone, as they always do under "expected".
         element: `Element.lossy()` for an amplitude that follows the phase; by default the element is ideal.
+        clip: Under "slot", turn the beams up as far as lowers the BER, and scale each slot that is then too loud back
+            to P. That is no longer linear, so the design has no `beams`. It is the strongest simple rival to SLP.
 
     Returns:
         A `Design` with `beams`. Its spacing is each user's own gain, so detection is unbiased. With `csi_error`
@@ -89,6 +94,8 @@ def mmse_precoding(
     noise = checks.power("noise_power", noise_power) / problem.power
     known, (first, rng) = posterior(channel, csi_error), seeded_start(channel, theta0, seed)
     fitted = checks.flag("fit_block", fit_block) and power_rule != "expected"
+    if checks.flag("clip", clip) and power_rule != "slot":
+        raise ValueError(f"clip needs power_rule='slot', since {power_rule!r} puts no limit on a single slot")
     kind = Element.chosen(element)
     if kind.n_states or kind.dampable:
         raise ValueError(f"mmse_precoding takes ideal elements and lossy ones without bits, got {kind!r:.60}")
@@ -101,9 +108,30 @@ def mmse_precoding(
         theta = _best_phases(whitened, kind, block, [first, *(draw(rng, len(first)) for _ in range(STARTS - 1))])
         left, sizes, right = np.linalg.svd(whitened.effective(theta), full_matrices=False)
         beams = solve_triangular(root, (left * (sizes / (1 + sizes**2)) @ right).conj().T, trans="C", lower=True)
-        return from_beams(replace(problem, channel=known.channel), beams, theta, status="converged")
+        linear = from_beams(replace(problem, channel=known.channel), beams, theta, status="converged")
+        return _clipped(linear, known, problem.power, noise * problem.power) if clip else linear
 
     return interruptibly(problem, design)
+
+
+def _clipped(linear: Design, known: Posterior, power: float, noise_power: float) -> Design:
+    """Return x_t = min(gain, √P / ‖W s_t‖) W s_t, at the gain with the lowest BER in the users' mean disturbance."""
+    sizes = np.linalg.norm(linear.x, axis=0)
+    room = np.sqrt(power) / np.maximum(sizes, 1e-6 * sizes.max())
+    incident = np.linalg.norm(known.channel.bs_to_irs @ linear.x, axis=0)
+    leaks = known.per_signal.mean() * sizes**2 + known.per_incident.mean() * incident**2
+
+    def spacing(gain: float) -> Any:
+        return None if linear.spacing is None else gain * linear.spacing
+
+    def ber(gain: float) -> float:
+        gains = np.minimum(gain, room)
+        variance = np.array([noise_power + np.mean(leaks * gains**2)])
+        received = linear.received * gains
+        return linear.constellation.mean_error_rates(received, linear.symbols, spacing(gain), variance)[0, 0]
+
+    best = min(np.geomspace(1, room.max(), CLIP_GAINS), key=ber)
+    return replace(linear, x=linear.x * np.minimum(best, room), spacing=spacing(best), beams=None)
 
 
 def _whiten(known: Posterior, noise: float) -> tuple[Channel, ComplexArray]:
