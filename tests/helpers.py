@@ -7,6 +7,7 @@ import numpy as np
 import slpirs
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 QAM16, PSK8 = slpirs.QAM(16), slpirs.PSK(8)
 BOTH = [QAM16, PSK8]
 POWER = 100.0

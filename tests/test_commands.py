@@ -186,6 +186,14 @@ def test_the_wheel_reproduces_the_figures(installed):
     assert json.loads((folder / "output/run.json").read_text())["settings"]["trials"] == 4
 
 
+def test_the_wheel_studies_a_file_and_opens_the_notebooks(installed):
+    folder, python = installed
+    done = python("-m", "slpirs", "study", *channel_file(folder / "mine.npz"), "--schemes", "zf-irs", "--trials", "2")
+    assert "zf-irs" in done.stdout and (folder / "output/mine/study.png").stat().st_size
+    python("-m", "slpirs", "lab", "--version")  # JupyterLab prints its version, and ends
+    assert all((folder / "slpirs-notebooks" / page).exists() for page in ("notebooks/00_explore.ipynb", "docs/api.md"))
+
+
 def test_importing_needs_no_writable_folder_and_no_plotting(installed):
     folder, python = installed
     # Permissions do not bind root, so files stand where each cache folder would go.

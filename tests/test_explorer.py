@@ -140,7 +140,7 @@ def test_a_failing_slider_shows_its_error_and_an_unattended_one_raises_it():
         sliders.live(lambda x: 1 / x, x=sliders.control("x", 0, 0, 2, 1))
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/0[0-3]*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_code_in_view_fits_the_window_and_every_slider_has_a_stored_picture(path):
     for cell in (cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"):
         if not cell.metadata.get("jupyter", {}).get("source_hidden"):

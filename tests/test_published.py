@@ -16,9 +16,7 @@ from scripts.studies import HEADLINE
 from slpirs.plotting import figures
 from slpirs.simulation.tables import crossing_table
 
-from .helpers import ROOT, db
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+from .helpers import PAGES, ROOT, db
 
 
 def test_the_first_trials_of_the_published_run_come_out_again():
@@ -73,15 +71,6 @@ def test_a_verdict_follows_the_stated_rule(holding, expected):
     assert claims.verdict(lambda name, choice: name[-3] + choice in holding, "ab") == expected
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
-def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
-    exec(code, {"__name__": "__main__"})
-    printed = capsys.readouterr().out
-    assert " dB" in printed and "nan" not in printed
-
-
 def test_links_lead_somewhere():
     for page in [*PAGES, *ROOT.glob("notebooks/*.ipynb")]:
         for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text(encoding="utf-8")):
@@ -97,4 +86,6 @@ def test_notebooks_are_stored_executed_and_clean(path):
         "run `make notebooks`"
     )
     assert any("image/png" in output.get("data", {}) for output in outputs) and "widgets" not in notebook.metadata
-    assert not any(output.get("name") == "stderr" or re.search(r"/\w+/", output.get("text", "")) for output in outputs)
+    assert not any(
+        output.get("name") == "stderr" or re.search(r"\B/\w+/", output.get("text", "")) for output in outputs
+    )

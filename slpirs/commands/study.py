@@ -75,7 +75,8 @@ def _default_schemes(channels: Sequence[Channel], settings: dict[str, Any]) -> l
 def _setting(result: xr.Dataset) -> tuple[str, str]:
     sizes = "{constellation}, N = {n_antennas}, K = {n_users}, M = {n_elements}, P = {power_dbm:g} dBm"
     error = f", channel error {result.attrs['csi_error']:g}" if result.attrs["csi_error"] else ""
-    channels = f"{result.attrs['channels']:,} channel" + "s" * (result.attrs["channels"] > 1)
+    used = min(result.attrs["channels"], result.attrs["trials"])
+    channels = f"{used:,} channel" + "s" * (used > 1)
     run = f"{result['power_rule'].values[0]} power rule{error}; {result.attrs['trials']:,} trials on {channels}"
     return sizes.format(**result.attrs), run
 

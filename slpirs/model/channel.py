@@ -130,7 +130,11 @@ class Channel:
         return values
 
     def effective(self, theta: ArrayLike) -> ComplexArray:
-        """Return the (K, N) channel that the users see, H_d + H_r diag(θ)ᴴ G, as in eq. (1)."""
+        """Return the (K, N) channel that the users see, H_d + H_r diag(θ)ᴴ G, as in eq. (1).
+
+        Args:
+            theta: The (M,) coefficients θ. Their conjugates multiply the wave.
+        """
         return self.direct + (self.irs_to_user * self.checked_theta("theta", theta).conj()) @ self.bs_to_irs
 
     def without_irs(self) -> "Channel":
@@ -144,6 +148,10 @@ class Channel:
 
         The mean is taken over each user's row of `direct` and `irs_to_user`, and over all of `bs_to_irs`.
         Links that `load_channels` factored from a cascade have one fixed split, so this is defined for them too.
+
+        Args:
+            rng: A NumPy generator, for the errors.
+            csi_error: A power ratio, such as 0.01 for 1%.
         """
         size = np.sqrt(checked_csi_error(csi_error))
 

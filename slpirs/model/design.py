@@ -114,7 +114,12 @@ class Design:
         return float(self.margins.min())
 
     def used_power(self, power_rule: str = "slot") -> float:
-        """Return the power under a rule: the largest slot, the block's average, or E‖Ws‖² over all symbols."""
+        """Return the transmit power, in the unit that the limit was given in.
+
+        Args:
+            power_rule: "slot" for the largest ‖x_t‖², "average" for their mean, or, for a linear design, "expected"
+                for E‖Ws‖² over all symbols.
+        """
         if checks.choice("power_rule", power_rule, POWER_RULES) != "expected":
             return block_power(self.x, power_rule)
         if self.beams is None or np.linalg.norm(self.beams @ self.symbols - self.x) > 1e-6 * np.linalg.norm(self.x):
@@ -122,15 +127,27 @@ class Design:
         return float(np.linalg.norm(self.beams) ** 2 * self.constellation.energy)
 
     def ber(self, noise_power: ArrayLike) -> Any:
-        """Return the exact bit error rate of the block at each σ², given in the unit of the power."""
+        """Return the exact bit error rate of the block, with Gray labels.
+
+        Args:
+            noise_power: σ² in the unit of the power, a number or an array. The result has its shape.
+        """
         return self._error_rates(noise_power)[0]
 
     def ser(self, noise_power: ArrayLike) -> Any:
-        """Return the exact symbol error rate of the block at each σ²."""
+        """Return the exact symbol error rate of the block.
+
+        Args:
+            noise_power: σ², as for `ber`.
+        """
         return self._error_rates(noise_power)[1]
 
     def sep_bound(self, noise_power: ArrayLike) -> Any:
-        """Return the paper's bound on every symbol's error probability, from the worst margin."""
+        """Return the paper's bound on every symbol's error probability, from the worst margin.
+
+        Args:
+            noise_power: σ², as for `ber`.
+        """
         return self.constellation.sep_bound(np.asarray(self.margin), checks.powers("noise_power", noise_power))
 
     def power_for(
@@ -175,7 +192,13 @@ class Design:
         return needed if noise.ndim else float(needed)
 
     def count_errors(self, rng: np.random.Generator, noise_power: float, repeats: int) -> tuple[float, float]:
-        """Return the BER and SER counted over `repeats` noisy copies of the block."""
+        """Return the BER and the SER as counted in sampled noise, to check the exact ones against.
+
+        Args:
+            rng: A NumPy generator, for the noise.
+            noise_power: One σ², in the unit of the power.
+            repeats: The number of noisy copies of the block.
+        """
         checks.integer("repeats", repeats, 1, checks.MAX_ENTRIES // self.symbols.size)
         noise = complex_normal(checks.generator(rng), (repeats, *self.symbols.shape))
         noisy = self.received + np.sqrt(checks.power("noise_power", noise_power)) * noise

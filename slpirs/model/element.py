@@ -19,6 +19,12 @@ class Element:
 
     A coefficient c multiplies the wave. The paper's θ, and so `Design.theta`, is its conjugate.
 
+    Attributes:
+        min_amplitude, exponent, offset: The curve of a `lossy` element. It is flat if `min_amplitude` is 1.
+        bits: The phase takes 2^bits values, or any if this is None.
+        dampable: Whether the amplitude is free, up to 1.
+        states: The coefficients of a `measured` element.
+
     Examples:
         >>> import slpirs
         >>> channel, symbols, _ = slpirs.draw_trial(slpirs.Scenario(n_elements=6, n_users=2), "8-PSK")
@@ -42,7 +48,11 @@ class Element:
 
     @classmethod
     def discrete(cls, bits: int) -> "Element":
-        """Return a lossless element with the phases 2πn / 2^bits. `phase_bits=bits` is short for it."""
+        """Return a lossless element with the phases 2πn / 2^bits. `phase_bits=bits` is short for it.
+
+        Args:
+            bits: From 1 to 24.
+        """
         return cls(bits=checks.integer("bits", bits, 1, MAX_BITS))
 
     @classmethod
@@ -117,7 +127,11 @@ class Element:
         return 2**self.bits if self.bits else len(self.states)
 
     def amplitude(self, phase: ArrayLike) -> RealArray:
-        """Return β(φ) at the phases φ of the coefficient, in radians. It is 1 unless the element is `lossy`."""
+        """Return the amplitude β(φ), which is 1 unless the element is `lossy`.
+
+        Args:
+            phase: The phases φ of the coefficient in radians, in any shape.
+        """
         height = (np.sin(np.asarray(phase) - self.offset) + 1) / 2
         return (1 - self.min_amplitude) * height**self.exponent + self.min_amplitude
 
@@ -136,7 +150,11 @@ class Element:
         return np.array([np.abs(states - value).argmin() for value in theta], np.int64)
 
     def nearest(self, theta: ArrayLike) -> ComplexArray:
-        """Return (M,) values of θ that the element can take: at the phase of `theta`, or the nearest state."""
+        """Return (M,) values of θ that the element can take: at the same phases, or the nearest states.
+
+        Args:
+            theta: (M,) wanted values, such as those of a design for ideal elements.
+        """
         values = checks.array("theta", theta, complex, 1)
         if self.n_states:
             return self.state_theta(self.state_index(values))
@@ -145,7 +163,11 @@ class Element:
         return self._on_curve(np.angle(values))
 
     def distance(self, theta: ArrayLike) -> RealArray:
-        """Return how far each of the (M,) values of θ lies from `nearest`. Zero means that it is feasible."""
+        """Return how far each value lies from `nearest`. Zero means that the element can take it.
+
+        Args:
+            theta: (M,) values of θ.
+        """
         distance = np.abs(self.nearest(theta) - np.asarray(theta))
         if self.min_amplitude == 0:  # θ = 0 has lost its phase, so try the curve's trough too
             trough = self.nearest([np.exp(1j * (np.pi / 2 - self.offset))])

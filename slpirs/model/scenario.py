@@ -122,20 +122,33 @@ class Scenario:
         return float(dbm_to_mw(self.power_dbm))
 
     def path_gain(self, distance: RealArray | float, exponent: float) -> RealArray:
-        """Return the power gain L(d) = C₀ (d / D₀)^−α."""
+        """Return the power gain L(d) = C₀ (d / D₀)^−α.
+
+        Args:
+            distance: d in metres, a number or an array.
+            exponent: α, such as `exponent_bs_user`.
+        """
         if np.min(distance) <= 0:
             raise ValueError("a user stands on the base station or the IRS: path loss is undefined at distance 0")
         return 10 ** (self.reference_gain_db / 10) * (np.asarray(distance) / self.reference_distance) ** -exponent
 
     def draw_users(self, rng: np.random.Generator) -> RealArray:
-        """Return the positions that `draw_channel` would use from this generator: (K, 2), or (K, 3) with a height."""
+        """Return the users' positions in metres: (K, 2), or (K, 3) with a height.
+
+        Args:
+            rng: A NumPy generator. From the same state, `draw_channel` places its users here.
+        """
         turn, area = checks.generator(rng).random((2, self.n_users, 1))
         radius = self.user_radius * (np.sqrt(area) if self.user_layout == "disc" else 1)
         around = np.hstack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn), np.zeros_like(turn)])
         return self.user_centre + radius * around[:, : len(self.user_centre)]
 
     def draw_channel(self, rng: np.random.Generator) -> Channel:
-        """Return one channel. A larger M keeps the users and adds elements to the same surface."""
+        """Return one channel. A larger M keeps the users and adds elements to the same surface.
+
+        Args:
+            rng: A NumPy generator, for the users' positions and the fading.
+        """
         users, n = _in_space(self.draw_users(rng)), self.n_antennas
         bs, irs = _in_space(self.bs_position), _in_space(self.irs_position)
         direct = complex_normal(rng, (self.n_users, n))

@@ -33,6 +33,8 @@ class CacheWarning(UserWarning):
         >>> import warnings, slpirs
         >>> with warnings.catch_warnings(action="error", category=slpirs.CacheWarning):  # stop, not go on unsaved
         ...     result = slpirs.simulate(slpirs.Scenario(), "QPSK", "zf", trials=2, jobs=1)
+        >>> result.sizes["trial"]
+        2
     """
 
 

@@ -118,17 +118,18 @@ class Importer:
     def __init__(self) -> None:
         self._received: dict[str, ModuleType] = {}
         self._looked = time.time()  # when the user's files were last compared with what is imported
+        self._path: Sequence[str] | None = None  # the caller's, at that time
 
     def unpacked(self, packed: bytes, path: Sequence[str]) -> Any:
         """Return what was packed. What it imports will be the caller's modules, or else the files as they are now."""
         stale, modules = list(self._received), user_modules()
         files = [Path(_file(module)) for module in modules.values() if _file(module)]
-        if any(not file.exists() or file.stat().st_mtime > self._looked for file in files):
+        if self._path not in (None, path) or any(not f.exists() or f.stat().st_mtime > self._looked for f in files):
             stale += modules
         for name in stale:
             sys.modules.pop(name, None)
-        self._looked = time.time()
-        sys.path[:0] = [folder for folder in path if folder not in sys.path]
+        self._looked, self._path = time.time(), path
+        sys.path[:] = dict.fromkeys([*path, *sys.path])
         importlib.invalidate_caches()
         value, self._received = pickle.loads(packed)
         sys.modules.update(self._received)

@@ -84,6 +84,7 @@ class Dashboard:
         self._ber.yaxis.set_minor_locator(NullLocator())
         self._ber.grid(color="0.9")
         keys = [Line2D([], [], **look) for look in _looks(view).values()]
+        keys.insert(0, Line2D([], [], color=RED, marker="x", markersize=4, linestyle="none", label="Error"))
         keys += [Line2D([], [], label="Pinned", **_PINNED)] * pinned
         crowded = {"columnspacing": 1.2, "handletextpad": 0.4, "borderaxespad": 0, "fontsize": 8.5}
         figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, **crowded)

@@ -115,9 +115,11 @@ def user_points(panel: Any, design: Design, user: int, reach: float) -> None:
     panel.text(0.03, 0.97, f"▬ this user's margin: {margins.min():.3f}".replace("-", "−"), va="top", **note)
 
     sizes = np.maximum(abs(points.real), abs(points.imag)) / reach
-    if len(edge := points[sizes > 1] / sizes[sizes > 1]):
-        panel.plot(edge.real, edge.imag, "D", color=BLUE, markerfacecolor="white", markersize=5, clip_on=False)
-        panel.text(0.03, 0.03, f"◇ {len(edge)} off the frame", **note)
+    if len(far := points[sizes > 1]):
+        far = far if regions.spaced else far / sizes[sizes > 1]  # PSK keeps its angle, and QAM its other rail
+        edge = np.clip([far.real, far.imag], -reach, reach)
+        panel.plot(*edge, "D", color=BLUE, markerfacecolor="white", markersize=5, clip_on=False)
+        panel.text(0.03, 0.03, f"◇ {len(far)} off the frame", **note)
 
 
 def chain(panel: Any, steps: ArrayLike, start: complex = 0, color: str = BLUE, label: str | None = None) -> None:
@@ -142,8 +144,8 @@ def qam_regions(panel: Any, qam: QAM, d_real: float, d_imag: float) -> None:
     for point, label in zip(points, qam.labels(qam.points), strict=True):
         text = f"{label:0{qam.bits_per_symbol}b}"
         panel.annotate(text, (point.real, point.imag), (0, -12), textcoords="offset points", ha="center", fontsize=8)
-    _arrow(panel, -d_real + 3j * d_imag, d_real + 3j * d_imag, "$2d_i^R$")
-    _arrow(panel, 3.6 * d_real - 1j * d_imag, 3.6 * d_real + 1j * d_imag, "$2d_i^I$", (-15, -14))
+    _arrow(panel, -d_real + 3j * d_imag, d_real + 3j * d_imag, "$2d_i^R$", (-16, 7))
+    _arrow(panel, 3.6 * d_real - 1j * d_imag, 3.6 * d_real + 1j * d_imag, "$2d_i^I$", (-15, -18))
     panel.set_title(f"{qam}: spacings and Gray labels")
 
 
