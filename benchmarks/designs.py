@@ -34,11 +34,17 @@ def gains(constellation, trials=300):
     leads("T = 1,000", run(Scenario(block_length=1000), noise_dbw=levels[:-1] - 2, trials=trials // 15))
     on_lossy = [Scheme(s.base, s.name, **s.options, element=Element.lossy()) for s in (Scheme(BER), RIVALS[0])]
     leads("lossy elements", run(Scenario(), schemes=on_lossy, noise_dbw=levels[:-2] - 2))
-    everyone = [BER, JOINT, *RIVALS, TEXTBOOK]
-    rates = run(Scenario(), schemes=everyone, noise_dbw=-50, csi_error=0.01, trials=5 * trials)["ber"]
-    for scheme, rate in zip(rates["scheme"].values, rates.values.ravel(), strict=True):
-        print(f"  csi_error 0.01 at −50 dBW, {scheme}: BER {rate:.2e}, {rate / rates.values[0, 0]:.2f}× the errors")
 
+
+def errors(constellation, trials=1500):
+    options = {"trials": trials, "seed": SEED, "power_rule": "slot", "csi_error": 0.01}
+    result = slpirs.simulate(Scenario(), constellation, [BER, JOINT, *RIVALS, TEXTBOOK], [-50, -60], **options)
+    for (scheme, level), rate in result["ber"].to_series().items():
+        ratio = rate / result["ber"].sel(scheme=BER, noise_dbw=level).item()
+        print(f"  csi_error 0.01 at {level:g} dBW, {scheme}: BER {rate:.2e}, {ratio:.2f}× the errors")
+
+
+def margins(constellation):
     losses, gaps, lossy = [], [], Element.lossy()
     for given, theta0 in (problem(constellation, index) for index in range(200)):
         ideal = slpirs.solve(*given, theta0=theta0)
@@ -71,14 +77,16 @@ def costs(constellation, problems=30):
     print("", *(f"{name} {time / seconds[0]:.1f}" for name, time in zip(calls, seconds, strict=True)), sep="\n    ")
 
 
+PARTS = costs, gains, errors, margins
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["gains", "costs"])
+    parser.add_argument("--only", choices=[part.__name__ for part in PARTS])
     only = parser.parse_args().only
     warnings.simplefilter("ignore", slpirs.DesignWarning)
     for constellation in CONSTELLATIONS:
         print(constellation, flush=True)
         with threadpool_limits(1):
-            for part in (costs, gains):
+            for part in PARTS:
                 if only in (None, part.__name__):
                     part(constellation)

@@ -15,8 +15,9 @@ slpirs.solve(slpirs.Scenario().draw_channel(rng), qam.draw(rng, (8, 10)), qam, 1
 # Machine code can be inspected only in the process that compiled it. The patterns are x86's.
 COUNT = r"""
 import re
-from slpirs.kernels import apg, joint
-for kernel in (apg.apg, joint.stage):
+from slpirs.kernels import apg
+from slpirs.kernels.joint import lagrangian
+for kernel in (apg.apg, lagrangian.run_stage):
     for code in kernel.inspect_asm().values():
         vector, scalar = (len(re.findall(r"\bv?(fn?m(add|sub)\d+|mul)" + kind, code)) for kind in ("pd", "sd"))
         print(f"  {kernel.__name__}: {vector} vector and {scalar} scalar multiplications; AVX-512: {'zmm' in code}")

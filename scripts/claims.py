@@ -130,6 +130,14 @@ def headline():
     return _headline(lambda level: f"{level.value:.1f}")
 
 
+def alone():
+    def gain(start, c):
+        return studies.levels(studies.curve(c, STARTS[start], "slot")) - studies.levels_without_irs(c)
+
+    rows = [(start, *(f"{studies.estimate(gain(start, c)):.1f}" for c in BOTH)) for start in STARTS]
+    return table(("Start with the IRS", *BOTH), rows)
+
+
 def leads():
     def label(name, rule):
         return f"{SCHEMES[name].label} ({rule})"
@@ -198,7 +206,7 @@ def rewrite(path, block):
 
 
 def main():
-    for block in (crossings, leads, verdicts, olb, rounds, elements, starts, acceleration, units):
+    for block in (crossings, alone, leads, verdicts, olb, rounds, elements, starts, acceleration, units):
         rewrite(ROOT / "docs" / "reproduction.md", block)
     rewrite(ROOT / "README.md", headline)
 

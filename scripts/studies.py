@@ -118,6 +118,11 @@ def lead(constellation, row, rival):
     return estimate(levels(curve(constellation, *row)) - levels(curve(constellation, *rival)))
 
 
+def levels_without_irs(constellation):
+    """`levels` of Algorithm 1 at M = 0, on the published trials."""
+    return levels(run(constellation, "slp-irs", np.arange(-100, -54, STEP), FULL, n_elements=0))
+
+
 def slp_from_good_phases(channel, symbols, constellation, power, theta0, power_rule):
     theta = slpirs.trace_phases(channel, theta0=theta0)
     return slpirs.solve(channel, symbols, constellation, power, method="paper", theta0=theta, power_rule=power_rule)

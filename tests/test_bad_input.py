@@ -54,7 +54,7 @@ BAD_VALUES = {
     "would take .* keep less": lambda: simulate(Scenario(block_length=10**4), QAM16, trials=10**4, keep_designs=True),
     "900 points × 3 schemes .* past": lambda: sweep(SMALL, QAM16, over={"eta": np.arange(1, 901)}, trials=10**4),
     "number of points is .* past the limit": lambda: sweep(SMALL, QAM16, over={"eta": range(1, 10**12)}),
-    "cannot sweep 'K'.*leave open element, eta": lambda: sweep(SMALL, QAM16, over={"K": [1, 2]}),
+    "cannot sweep 'K'.*n_users.*leave open: element, eta": lambda: sweep(SMALL, QAM16, over={"K": [1, 2]}),
     "cannot sweep noise_dbm.*pass noise_dbm=": lambda: sweep(SMALL, QAM16, over={"noise_dbm": [1, 2]}),
     "values of n_users must differ": lambda: sweep(SMALL, QAM16, over={"n_users": [1, 1]}),
     r"over\['n_users'\] is empty": lambda: sweep(SMALL, QAM16, over={"n_users": []}),

@@ -80,3 +80,9 @@ def test_each_writer_points_to_the_other(swept, tmp_path):
     with pytest.warns(UserWarning, match="slpirs.export"):
         slpirs.save_result(swept, tmp_path / "study.mat")
     xr.testing.assert_identical(slpirs.load_result(tmp_path / "study.mat"), swept)
+
+
+def test_an_export_is_not_called_a_damaged_result(tmp_path):
+    slpirs.export(slpirs.simulate(slpirs.Channel([[1]]), "BPSK", "zf", -10, jobs=1), tmp_path / "curves.mat")
+    with pytest.raises(ValueError, match="perhaps an export"):
+        slpirs.load_result(tmp_path / "curves.mat")

@@ -62,6 +62,7 @@ def test_a_gap_across_power_rules_warns():
         slpirs.gap_db(result, "zf-irs", "zf")
 
 
+@pytest.mark.filterwarnings("ignore:.*so far apart")
 def test_results_of_the_first_release_get_the_rules_that_they_imply():
     result = slpirs.load_result(ROOT / "tests/data/result_format1.npz")
     assert power_rules(result) == {"zf": "expected", "slp-irs": "slot"}
@@ -152,3 +153,19 @@ def test_algorithm_1_without_a_margin_at_dense_qam_is_told_what_has_one():
 def test_the_papers_own_setting_gives_no_warning():
     with warnings.catch_warnings(action="error"):
         assert run(slpirs.Scenario(), schemes=["zf", "slp-irs"])["ber"].max() > 0.1
+
+
+def test_a_crossing_between_distant_levels_comes_with_a_warning():
+    result = slpirs.simulate(slpirs.Channel([[1]]), "BPSK", "zf", [-20, 0, 5], power_dbm=30, jobs=1)
+    with pytest.warns(UserWarning, match="between -20 and 0 dBW"):
+        slpirs.noise_at_ber(result, "zf", 1e-3)
+    with warnings.catch_warnings(action="error"):
+        assert 0 < slpirs.noise_at_ber(result, "zf", 0.1).value < 5
+
+
+def test_a_linear_design_under_its_own_default_rule_is_told_the_remedy():
+    def mine(channel, symbols, constellation, power):
+        return slpirs.zero_forcing(channel, symbols, constellation, power)
+
+    with pytest.raises(slpirs.TrialError, match="build the linear design with power_rule='slot'"):
+        slpirs.simulate(slpirs.Scenario(), "16-QAM", [mine], -50, trials=5, jobs=1)

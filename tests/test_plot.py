@@ -124,3 +124,19 @@ def test_names_stay_text(tmp_path):
 def test_a_tables_crossings_are_those_of_its_result(result):
     levels = crossing_table(ber_table(result), 0.01)[result.attrs["constellation"]]
     assert levels["slp-irs-joint", "slot"] == pytest.approx(slpirs.noise_at_ber(result, "slp-irs-joint", 0.01).value)
+
+
+@pytest.mark.parametrize(("x", "end"), [("noise_dbw", 0), ("snr_db", 1)])
+def test_the_axis_leaves_out_levels_at_which_no_curve_shows(x, end):
+    result = slpirs.simulate(slpirs.Channel([[1]]), "BPSK", "zf", range(-60, 5, 5), power_dbm=30, jobs=1)
+    ax = slpirs.plot(result, x=x, ax=panel())
+    assert 15 <= abs(ax.get_xlim()[end]) < 17  # BPSK passes 1e-7 at an SNR of 11.3 dB
+    ax.plot([-50, 50], [0.1, 0.1])
+    assert ax.get_xlim()[0] < -50 and ax.get_xlim()[1] > 50
+
+
+def test_long_labels_on_the_axis_do_not_overlap():
+    over = {"element": [slpirs.Element.ideal(), slpirs.Element.lossy(), slpirs.Element.measured([0.9, 0.7j, -0.8])]}
+    ax = slpirs.plot(slpirs.sweep(SMALL, "qpsk", "slp-irs-joint", over, -40, trials=2, jobs=1), ax=panel())
+    first, second, third = (label.get_window_extent() for label in ax.get_xticklabels())
+    assert first.x1 < second.x0 and second.x1 < third.x0

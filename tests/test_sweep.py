@@ -73,7 +73,8 @@ def backed_off(channel, symbols, constellation, power, share):
 def test_an_option_goes_to_the_schemes_that_leave_it_open():
     swept = sweep(SMALL, schemes=[backed_off, Scheme(backed_off, "own", share=0.5), "slp"], over={"share": [0.25, 1]})
     assert np.allclose(swept["peak_power"], [[25, 100], [50, 50], [100, 100]])
-    swept = sweep(SMALL, schemes=["slp-irs", "slp-irs-joint"], over={"phase_bits": [1, None]})
+    with pytest.warns(UserWarning, match="phase_bits is not an option of slp-irs, whose elements stay ideal"):
+        swept = sweep(SMALL, schemes=["slp-irs", "slp-irs-joint"], over={"phase_bits": [1, None]})
     paper, joint = swept["margin"].sel(phase_bits="None").values - swept["margin"].sel(phase_bits="1").values
     assert not paper.any() and (joint > 0).all()
 

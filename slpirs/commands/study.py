@@ -53,7 +53,8 @@ def study(
 
 def _default_schemes(channels: Sequence[Channel], settings: dict[str, Any]) -> list[str]:
     """Return the default schemes that can run on these channels, with a warning for each of the others."""
-    probe = settings | {"noise_dbw": 0, "noise_dbm": None, "trials": 1, "jobs": 1, "scheduler": None, "progress": False}
+    probe = settings.copy()
+    probe.update(noise_dbw=0, noise_dbm=None, trials=1, jobs=1, scheduler=None, progress=False)
     reasons: dict[str, str] = {}
     if not channels[0].n_elements:
         reasons |= dict.fromkeys(WITH_IRS, "the channels have no IRS")

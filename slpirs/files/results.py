@@ -87,7 +87,10 @@ def load_result(path: PathLike) -> xr.Dataset:
         header = json.loads(str(arrays["header"]))
         version = int(header["format"])
     except Exception:  # NumPy, zipfile, zlib and json each fail in ways of their own
-        raise ValueError(f"{source} is not a slpirs result file, or it is truncated or damaged") from None
+        fault = "or it is truncated or damaged"
+        if re.fullmatch(_OTHER_FORMATS, source.suffix.lower()):
+            fault = "but perhaps an export, which is for other programs; load the .npz file that save_result writes"
+        raise ValueError(f"{source} is not a slpirs result file, {fault}") from None
     if version > FORMAT:
         raise ValueError(f"{source} has format {version}, newer than this slpirs reads ({FORMAT}); upgrade slpirs")
     data: dict[str, Any] = {}

@@ -176,6 +176,8 @@ class Constellation(ABC):
     def sep_bound(self, margin: RealArray, noise_power: RealArray) -> RealArray:
         """Return the paper's bound on a symbol's error probability.
 
+        With m the margin, it is 4 Q(√2 m / σ) for QAM, and 2 Q(√2 m sin(π/L) / σ) for PSK.
+
         Args:
             margin: The symbol's smallest margin, a number or an array.
             noise_power: σ², in the unit of margin². It is broadcast against `margin`.
@@ -283,7 +285,9 @@ class Constellation(ABC):
         if not self.spaced:
             return None
         if spacing is None:
-            raise ValueError(f"{self} needs a spacing: {n_users} values for the real rails, then the imaginary")
+            raise ValueError(
+                f"{self} needs a spacing: 2K = {2 * n_users} values, the real rails' and then the imaginary"
+            )
         d = checks.array("spacing", spacing, float)
         if d.shape != (2 * n_users,):
             raise ValueError(f"spacing must have shape (2K,) = ({2 * n_users},), got {d.shape}")
@@ -362,7 +366,7 @@ class QAM(Constellation):
         return ber, rail[:, 0] + rail[:, 1] - rail[:, 0] * rail[:, 1]
 
     def sep_bound(self, margin: RealArray, noise_power: RealArray) -> RealArray:
-        """Return 4 Q(√2 margin / σ): twice the worse rail, which is at most twice its worse side, eq. (4)."""
+        # Twice the worse rail, which is at most twice its worse side, eq. (4).
         return 4 * crossing(margin, noise_power)
 
     def rail_bound(
@@ -440,7 +444,7 @@ class PSK(Constellation):
         return mean(wrong_bits / self.bits_per_symbol), mean(np.minimum(wrong_bits, 1.0))
 
     def sep_bound(self, margin: RealArray, noise_power: RealArray) -> RealArray:
-        """Return 2 Q(√2 a sin(π/L) / σ): the nearer edge of the wedge is a sin(π/L) away."""
+        # Twice the tail past the nearer edge of the wedge, which is a sin(π/L) away.
         return 2 * crossing(margin * math.sin(math.pi / self.order), noise_power)
 
 

@@ -1,5 +1,6 @@
 """`plot`, and the drawing of curves that it shares with the published figures."""
 
+import textwrap
 from functools import partial
 from typing import Any
 
@@ -34,6 +35,7 @@ X_LABELS = {
 }
 NOISE_FLOOR, SWEEP_FLOOR = 1e-7, 1e-12  # the lowest rate shown against the noise, and against anything else
 MAX_MARKERS = 20  # on one curve
+LONG_LABEL = 18  # characters of a tick's text, past which it is wrapped
 NARROW_INCHES, SMALL_MARKER = 4, 4  # matplotlib's own markers would crowd a narrower panel
 DBW_TO_DBM = 30
 
@@ -79,15 +81,28 @@ def plot(result: Results, x: str | None = None, y: str = "ber", ax: Axes | None 
         import matplotlib.pyplot as plt  # only here, since it picks a backend
 
         ax = plt.subplots(layout="constrained")[1]
+    is_first = not ax.has_data() and ax.get_autoscalex_on()
     narrow = ax.bbox.width < NARROW_INCHES * ax.figure.dpi and is_default("lines.markersize")
     draw_curves(ax, table, x, y, markersize=SMALL_MARKER if narrow else None)
     if y != "margin":
-        rate_axis(ax, table, y, NOISE_FLOOR if x in ("noise_dbw", "noise_dbm", "snr_db") else SWEEP_FLOOR)
+        by_noise = x in ("noise_dbw", "noise_dbm", "snr_db")
+        rate_axis(ax, table, y, NOISE_FLOOR if by_noise else SWEEP_FLOOR)
+        if by_noise and is_first:
+            _trim(ax, table, x, y)
     ax.set(xlabel=X_LABELS.get(x, plain(x)), ylabel=Y_LABELS[y])
     legends.fit(ax)
     figure: Any = ax.figure.figure  # the whole figure, also from a subfigure
     figure.savefig = partial(save_with_truetype, figure)
     return ax
+
+
+def _trim(panel: Any, table: pd.DataFrame, x: str, y: str) -> None:
+    """Leave out the end of the x axis where every curve lies below the panel. What is drawn later still widens it."""
+    highest = table.groupby(x)[y].max()
+    seen = np.flatnonzero(highest >= panel.get_ylim()[0])
+    if len(seen) and len(highest) > 1:
+        panel.dataLim.intervalx = highest.index[np.clip([seen[0] - 1, seen[-1] + 1], 0, len(highest) - 1)]
+        panel.autoscale_view(scaley=False)
 
 
 def _with_axis(table: pd.DataFrame, x: str | None, y: str) -> tuple[pd.DataFrame, str]:
@@ -145,6 +160,9 @@ def draw_curves(panel: Any, table: pd.DataFrame, x: str, y: str, **options: Any)
             ends = (rows[f"{y}_{end}"].clip(lower=smallest) for end in ("low", "high"))
             shade = partial(panel.fill_between, linewidth=0) if len(rows) > 1 else partial(panel.vlines, linewidth=6)
             shade(places, *ends, color=look["color"], alpha=0.2)
+    if not numeric and table[x].astype(str).str.len().max() > LONG_LABEL:
+        wrapped = [plain(textwrap.fill(str(value), LONG_LABEL)) for value in table[x].unique()]
+        panel.set_xticks([plain(str(value)) for value in table[x].unique()], wrapped, fontsize="x-small")
     if pd.api.types.is_integer_dtype(table[x]):
         panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 8, 10]))
 

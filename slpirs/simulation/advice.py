@@ -1,6 +1,6 @@
 """What a finished study must tell its caller: each fault once, with its remedy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
@@ -8,7 +8,7 @@ from ..model.design import DesignWarning
 from ..progress import warn
 from .dataset import Collection
 from .hints import FLAT, LOW_BER, noise_hint, noise_range
-from .schemes import ALGORITHM_1
+from .schemes import ALGORITHM_1, ELEMENT_OPTIONS, Scheme
 
 DENSEST = 64  # the order up to which Algorithm 1, rescaled, finds a margin in the paper's scenario
 NOT_FALLING = 0.2  # a curve that stays above this BER has hardly begun to fall
@@ -28,6 +28,8 @@ def warn_of_designs(collections: Sequence[Collection]) -> None:
             separable = any(c.study.setting.n_users <= c.study.setting.n_antennas for c in failing)
             if scheme.base in ALGORITHM_1 and separable:
                 remedy = "; Algorithm 1 stalls on poor channels and small margins, and 'slp-irs-joint' does not"
+            if not scheme.built_in:
+                remedy = "; check that it designs for channel.effective(theta), which conjugates theta"
         if any(2 * c.off_scale > c.run.trials for c in unscaled):
             faults.append(
                 f"{scheme.name} runs 20 dB or more from the paper's gain or power, which its η and steps need"
@@ -37,6 +39,17 @@ def warn_of_designs(collections: Sequence[Collection]) -> None:
                 remedy = "; use 'slp-irs-joint', since at this order of QAM Algorithm 1 stalls even when rescaled"
         if faults:
             warn(", and ".join(faults) + remedy, DesignWarning)
+
+
+def warn_of_ideal_rivals(schemes: Sequence[Scheme], swept: Iterable[str]) -> None:
+    """Warn if a sweep changes the surface's elements for some of our schemes, and leaves them ideal for others."""
+    for name in {*swept} & {*ELEMENT_OPTIONS}:
+        others = [s for s in schemes if s.built_in and "irs" in s.origin and not s.options.keys() & {*ELEMENT_OPTIONS}]
+        if others:
+            warn(
+                f"{name} is not an option of {', '.join(s.name for s in others)}, whose elements stay ideal at every "
+                "point, so part of any gap to the other schemes is the hardware's"
+            )
 
 
 def warn_of_missed_curves(result: xr.Dataset) -> None:

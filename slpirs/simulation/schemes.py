@@ -63,9 +63,9 @@ PAPER_SCHEMES = ("zf", "slp", "olb-irs", "slp-irs")
 LINEAR = ("zf", "olb-irs", "zf-irs", "mmse-irs")
 ALGORITHM_1 = ("slp-irs", "slp-irs-warm")
 _OFFERED = ("theta0", "rng", "noise_power", "csi_error")
-_ELEMENT = ("element", "phase_bits", "free_amplitude")
+ELEMENT_OPTIONS = ("element", "phase_bits", "free_amplitude")
 _OF_THE_OTHER_METHOD: dict[Any, tuple[str, ...]] = {  # `solve` has the options of both methods
-    "slp-irs": ("method", *_ELEMENT),
+    "slp-irs": ("method", *ELEMENT_OPTIONS),
     "slp-irs-joint": ("method", "eta", "rounds", "compiled", "rescale"),
 }
 
@@ -76,7 +76,8 @@ class Scheme:
     A function is called as f(channel, symbols, constellation, power, **options). It also gets `theta0` (the
     trial's starting phases), `rng`, `csi_error` and `noise_power` (mW) if it has parameters so named; with the last,
     it runs once for each noise level. It returns a `Design`, or (x, theta) for PSK, or (x, theta, spacing) for QAM,
-    where theta=None means no IRS. Each design is checked to 1e-6 against the power limit and the element.
+    where theta=None means no IRS. x is (N, T), theta is (M,), and spacing is (2K,): the size at which each user expects
+    its real rail, and then its imaginary one. Each design is checked to 1e-6 against the power limit and the element.
 
     Args:
         base: A function, or one of "zf", "slp", "olb-irs" and "slp-irs" from the paper, "zf-irs", "mmse-irs",
@@ -107,7 +108,7 @@ class Scheme:
         signature, extra = inspect.signature(self.function), _parameters(self.function)
         self._offered = [key for key in _OFFERED if key in extra and key not in _own_options(base, options)]
         open_ended = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-        declared = () if self.built_in else ("power_rule", *_ELEMENT)
+        declared = () if self.built_in else ("power_rule", *ELEMENT_OPTIONS)
         valid = [key for key in dict.fromkeys([*extra, *declared]) if key not in _OFFERED]
         self._passed = {key: value for key, value in options.items() if key in extra or open_ended}
         for key in options.keys() - self._passed.keys():
@@ -126,7 +127,7 @@ class Scheme:
                 f"{self.name} is not linear, so it has no power under the 'expected' rule; "
                 "use 'slot' or 'average', which every scheme takes"
             )
-        element, bits, free_amplitude = (self.settings.get(key) for key in _ELEMENT)
+        element, bits, free_amplitude = (self.settings.get(key) for key in ELEMENT_OPTIONS)
         if "element" in extra and not self.built_in and not isinstance(element, Element):
             element = None  # the function means something else by that word
         self._element = Element.chosen(element, bits or None, bool(free_amplitude) and not bits)
@@ -196,9 +197,10 @@ def _as_design(answer: Any, channel: Channel, symbols: ComplexArray, constellati
 
 def _check_power(design: Design, power: float, power_rule: str) -> None:
     if (used := design.used_power(power_rule)) > power * (1 + TOLERANCE):
+        remedy = "scale x down" if design.beams is None else f"build the linear design with power_rule={power_rule!r}"
         raise ValueError(
             f"its design uses power {used:.7g}, over the limit of {power:.7g} under the {power_rule!r} rule; "
-            "scale x down, or declare another rule with slpirs.Scheme(f, power_rule=...)"
+            f"{remedy}, or declare another rule with slpirs.Scheme(f, power_rule=...)"
         )
 
 
@@ -248,7 +250,7 @@ def as_schemes(
     if unused:
         open_options = ", ".join(sorted(known - {"power_rule", "seed"})) or "none"
         raise ValueError(
-            f"cannot sweep {min(unused)!r}: it is neither a field of Scenario, csi_error nor constellation, and no "
-            f"scheme leaves such an option open; these leave open {open_options}"
+            f"cannot sweep {min(unused)!r}; sweep a field of Scenario (such as n_users, n_elements or power_dbm), "
+            f"csi_error, constellation, or an option that these schemes leave open: {open_options}"
         )
     return schemes

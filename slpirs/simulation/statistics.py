@@ -13,6 +13,7 @@ from ..progress import warn
 from .hints import FLAT, GUESSING, noise_hint
 
 RESAMPLES = 1000
+WIDEST_STEP = 5  # dB between two levels, past which a crossing between them can be off by more than about 0.1 dB
 _FIRST_RULES = {  # the built-in schemes of release 1.0.0, whose results do not record their rules
     **dict.fromkeys(("zf", "olb-irs", "zf-irs"), "expected"),
     **dict.fromkeys(("slp", "slp-irs", "slp-irs-joint"), "slot"),
@@ -144,6 +145,12 @@ def _resampled_crossings(result: xr.Dataset, scheme: str, ber: float, seed: int)
             f"the BER of {scheme} runs from {mean[0]:.2g} to {mean[-1]:.2g} over {noise[0]:g} to {noise[-1]:g} dBW, "
             f"so it does not cross {ber:g}; {remedy}"
         )
+    above = np.clip(np.searchsorted(noise, crossings(mean[None], noise, ber)[0]), 1, len(noise) - 1)
+    if noise[above] - noise[above - 1] > WIDEST_STEP:
+        warn(
+            f"{scheme} crosses {ber:g} between {noise[above - 1]:g} and {noise[above]:g} dBW, so far apart that the "
+            "interpolation can be off by more than the interval shows; add levels between them, or use 'auto'"
+        )
     resamples = (values @ np.bincount(rng.integers(n, size=n), minlength=n) / n for _ in range(RESAMPLES))
     return crossings(np.array([mean, *resamples]), noise, ber)
 
@@ -158,6 +165,8 @@ def _estimate(values: RealArray, trials: int) -> Estimate:
 
 def noise_at_ber(result: xr.Dataset, scheme: str, ber: float = 1e-3, *, seed: int = 0) -> Estimate:
     """Return the noise power at which a scheme's mean BER reaches `ber`. Higher is better.
+
+    It is interpolated between two noise levels, with a warning if they are more than 5 dB apart.
 
     Args:
         result: A result of `simulate`, or one point of a sweep, such as `swept.sel(n_users=4)`.

@@ -16,6 +16,7 @@ from ..model import checks
 from ..model.channel import Channel
 from ..model.constellation import Constellation, as_constellation
 from ..progress import warn
+from .advice import warn_of_ideal_rivals
 from .dataset import DESIGN_AXES, Collection
 from .planning import chosen_levels, prepare
 from .schemes import Scheme
@@ -93,6 +94,7 @@ def sweep(
     )
     if all(len(study.refusals) == len(study.schemes) for study in studies):
         raise ValueError(f"no scheme can run at any point: {studies[0].refusals[0]}")
+    warn_of_ideal_rivals(studies[0].schemes, grid)
     collections = conduct(studies, run, f"Sweep of {', '.join(grid)}", allow_gaps=True)
     _report_gaps(collections, labels)
     result = _stacked([collection.dataset() for collection in collections], labels)
