@@ -56,6 +56,22 @@ def test_the_quoted_noise_levels_agree_with_the_tables(page, marker):
     assert np.array([row[2:] for row in rows], float) == pytest.approx(measured.to_numpy(), abs=0.051)
 
 
+@pytest.mark.parametrize(
+    ("ours", "rival", "words"),
+    [
+        ("slp-irs-joint", "slp-irs-warm", "over Algorithm 1 from the same warm start"),
+        ("slp-irs-joint", "slp-irs", "over it from random phases"),
+        ("slp-irs-joint", "mmse-irs", "over `mmse-irs`, which knows"),
+        ("slp-irs-ber", "slp-irs-joint", "over the joint solver"),
+        ("slp-irs-ber", "mmse-irs", "over `mmse-irs`, and"),
+    ],
+)
+def test_the_leads_in_the_readme_agree_with_the_tables(ours, rival, words):
+    quoted = re.search(rf"(\d\.\d) and (\d\.\d) {words}", (ROOT / "README.md").read_text(encoding="utf-8")).groups()
+    levels = crossing_table(headline_curves())[["16-QAM", "8-PSK"]].xs("slot", level="power_rule")
+    assert np.array(quoted, float) == pytest.approx((levels.loc[ours] - levels.loc[rival]).to_numpy(), abs=0.051)
+
+
 def test_the_headline_curves_are_those_of_the_figures():
     drawn, keys = pd.concat(map(figures.published_table, figures.BER_STEMS.values())), ["constellation", "scheme"]
     both = drawn.merge(headline_curves(), on=[*keys, "power_rule", "noise_dbw"])

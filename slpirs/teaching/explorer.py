@@ -59,7 +59,7 @@ class Explorer(WithStill):
         knobs, menus = [*self.controls.values()][:3], [*self.controls.values()][3:]
         for knob in knobs:
             knob.style.description_width = "105px"
-        buttons = [self.pin, self.unpin, self.button, self.setting, self.screen.status]
+        buttons = [self.pin, self.unpin, self.button, self.setting, self.screen.corner]
         rows = [widgets.HBox(row) for row in (menus[:3], menus[3:], buttons)]
         columns = [widgets.VBox(column, layout={"flex": "none"}) for column in (knobs, rows)]
         parts = [widgets.HBox(columns, layout={"flex_flow": "row wrap"}), self.screen.image, self.readout]

@@ -21,9 +21,10 @@ from ..plotting.style import SCREEN_DPI
 DENSITY = 2  # picture pixels to a CSS pixel, as on a high-density screen
 DPI = SCREEN_DPI * DENSITY
 _WIDE_LABEL = {"description_width": "initial"}
-_WORKING = (  # fades in late, so that quick pictures do not make it flicker
-    "<style>@keyframes slpirs-late {0%, 70% {opacity: 0}}</style><i style='animation: slpirs-late 0.6s'>Working …</i>"
-)
+# The status fades in late, so that quick pictures do not make it flicker. Its style is sent only once, because each new
+# style makes the browser lay out the whole page again.
+_LATE = "<style>@keyframes slpirs-late {0%, 70% {opacity: 0}}</style>"
+_WORKING = "<i style='animation: slpirs-late 0.6s'>Working …</i>"
 
 
 def encode(canvas: FigureCanvasAgg, kind: str = "png") -> bytes:
@@ -47,6 +48,7 @@ class Screen:
     def __init__(self) -> None:
         self.image = widgets.Image(format="jpeg", layout={"max_width": "100%", "object_fit": "contain"})
         self.status = widgets.HTML().add_class("slpirs-status")
+        self.corner = widgets.HBox([widgets.HTML(_LATE), self.status])  # what to place beside the controls
 
     def show(self, canvas: FigureCanvasAgg) -> None:
         """Show a canvas that has been drawn at `DPI`."""
@@ -88,7 +90,7 @@ class Live(WithStill):
         self._draw, self.controls, self.screen = draw, controls, Screen()
         for widget in controls.values():
             widget.observe(self.update, "value")
-        row = widgets.HBox([*controls.values(), self.screen.status], layout={"flex_flow": "row wrap"})
+        row = widgets.HBox([*controls.values(), self.screen.corner], layout={"flex_flow": "row wrap"})
         super().__init__([row, self.screen.image], layout={"align_items": "flex-start"})
 
     def redraw(self) -> None:
