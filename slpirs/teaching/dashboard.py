@@ -1,7 +1,7 @@
 """The explorer's picture and readout.
 
 Axes and their text are slow to draw, so they hold still: they are drawn once and kept as a background, and each
-view paints its lines over a copy of it.
+view paints its lines over a copy of it. The small panels are kept too, for as long as the design stays the same.
 """
 
 from collections.abc import Iterator
@@ -38,6 +38,7 @@ class Dashboard:
         self._figure = Picture((9.3, 3.15), dpi=DPI, facecolor="white")
         self._canvas = FigureCanvasAgg(self._figure)
         self._layout: tuple = ()
+        self._painted: Design | None = None
 
     def render(self, view: View) -> bytes:
         """Return the view as a PNG."""
@@ -51,11 +52,18 @@ class Dashboard:
         if self._layout != (*layout, has_rounds, has_phases):
             self._lay_out(view, pinned is not None, has_rounds, has_phases)
             self._layout = *layout, has_rounds, has_phases
-        self._canvas.restore_region(self._background)
+        if self._painted is not design:
+            self._canvas.restore_region(self._background)
+            self._paint_small_panels(design, has_rounds, has_phases)
+            self._painted, self._with_design = design, self._canvas.copy_from_bbox(self._figure.bbox)
+        self._canvas.restore_region(self._with_design)
         with _painting(self._plane):
             _points(self._plane, design, view)
         with _painting(self._ber):
             _curves(self._ber, view, pinned)
+        return self._canvas
+
+    def _paint_small_panels(self, design: Design, has_rounds: bool, has_phases: bool) -> None:
         with _painting(self._power):
             slots = (np.abs(design.x) ** 2).sum(axis=0) / Scenario().power
             self._power.vlines(np.arange(len(slots)) + 1, 0, slots, color=np.where(slots > 1.001, RED, BLUE), lw=6)
@@ -66,7 +74,6 @@ class Dashboard:
             with _painting(self._phases):
                 places = (np.arange(len(design.theta)) + 0.5) / len(design.theta)
                 self._phases.plot(places, np.angle(design.theta), ".", color=BLUE, markersize=4)
-        return self._canvas
 
     def _lay_out(self, view: View, pinned: bool, has_rounds: bool, has_phases: bool) -> None:
         figure, frame = self._figure, (-view.reach, view.reach)
@@ -103,7 +110,7 @@ class Dashboard:
                 axis.set_label_text(axis.get_label_text(), fontsize=9)
                 axis.labelpad = 1
         self._canvas.draw()
-        self._background = self._canvas.copy_from_bbox(figure.bbox)
+        self._background, self._painted = self._canvas.copy_from_bbox(figure.bbox), None
 
 
 @contextmanager
