@@ -9,6 +9,7 @@ from PIL import Image
 import slpirs
 from slpirs.simulation import exploration
 from slpirs.teaching import sketches, sliders
+from slpirs.teaching.dashboard import Dashboard
 
 from .browser import CHROMIUM, explorer_in_lab
 from .helpers import ROOT
@@ -132,6 +133,13 @@ def test_noise_solves_nothing_and_the_explorer_says_when_it_is_busy():
     solves = exploration._solved.cache_info().misses
     explorer.controls["noise_dbw"].value = -47.5
     assert exploration._solved.cache_info().misses == solves and "Working" in said[0] and said[-1] == ""
+
+
+def test_a_picture_does_not_depend_on_the_views_before_it():
+    used, view = Dashboard(), exploration.fair_view()
+    for change in ({}, {"noise_dbw": -50.0}, {"n_elements": 16}, {"user": 1}, {"scheme": "zf"}):
+        view = view._replace(**change)
+        assert used.render(view) == Dashboard().render(view)
 
 
 def test_a_failing_slider_shows_its_error_and_an_unattended_one_raises_it():
