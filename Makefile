@@ -5,6 +5,9 @@ RUN := .venv/bin/python
 READY := .venv/ready
 BENCHMARKS ?= solvers quality scaling designs precoder loading startup throughput explorer
 
+# The install compiles no bytecode, to save time. Python must then keep what it compiles, or every start takes seconds.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: figures lab test lint examples suite docs paper claims notebooks benchmarks
 
 figures: $(READY)  # Figs. 2 to 5 at 100 trials, into output/
