@@ -18,6 +18,7 @@ from .common import SEED
 N, K, M = 4, 2, 8
 TRIALS = 10_000, 100_000
 TIMED = 200_000  # trials loaded in each measurement
+ROUNDS = 7
 LINKS = {"direct": "Hd'", "irs_to_user": "Hr'", "bs_to_irs": "G"}
 
 
@@ -41,32 +42,37 @@ def cases(trials):
     }
 
 
-def cost(load, repeats):
-    """Return the CPU seconds and peak megabytes of a load. A mean includes its share of garbage collection."""
+def seconds(load, trials):
+    """Return the CPU time of a load. A mean includes its share of garbage collection."""
     start = time.process_time()
-    for _ in range(repeats):
+    for _ in range(TIMED // trials):
         load()
-    seconds = (time.process_time() - start) / repeats
+    return (time.process_time() - start) / (TIMED // trials)
+
+
+def megabytes(load):
     tracemalloc.start()
     load()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / 1e6
+    return peak / 1e6
 
 
 def main():
-    costs = {}
+    print(f"| N = {N}, K = {K}, M = {M} | 100,000 trials | Time over 10,000 (range) | Memory |\n|---|---|---|---|")
+    sets = {trials: cases(trials) for trials in TRIALS}
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "channels.npz")  # the content decides the format
-        for trials in TRIALS:
-            for case, (save, arrays, names) in cases(trials).items():
-                save(str(path), arrays)
-                load = partial(slpirs.load_channels, path, **names)
-                costs.setdefault(case, []).append(cost(load, TIMED // trials))
-    print(f"| N = {N}, K = {K}, M = {M} | 10,000 trials | 100,000 trials | Time | Memory |\n|---|---|---|---|---|")
-    for case, (few, many) in costs.items():
-        cells = [f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in (few, many)]
-        print(f"| {case} | {' | '.join(cells)} | {many[0] / few[0]:.1f} × | {many[1] / few[1]:.1f} × |")
+        for case in sets[TRIALS[0]]:
+            loads = {}
+            for trials in TRIALS:
+                (save, arrays, names), path = sets[trials][case], Path(folder, f"{trials}.npz")
+                save(str(path), arrays)  # the content decides the format
+                loads[trials] = partial(slpirs.load_channels, path, **names)
+            small, large = map(megabytes, loads.values())
+            # The sizes take turns, so that a slow moment of the machine hits both.
+            few, many = np.transpose([[seconds(loads[trials], trials) for trials in TRIALS] for _ in range(ROUNDS)])
+            ratio = "{:.1f} × ({:.1f} to {:.1f})".format(*np.quantile(many / few, [0.5, 0, 1]))
+            print(f"| {case} | {np.median(many):.2f} s, {large:.0f} MB | {ratio} | {large / small:.1f} × |")
 
 
 if __name__ == "__main__":
