@@ -56,20 +56,13 @@ def test_the_quoted_noise_levels_agree_with_the_tables(page, marker):
     assert np.array([row[2:] for row in rows], float) == pytest.approx(measured.to_numpy(), abs=0.051)
 
 
-@pytest.mark.parametrize(
-    ("ours", "rival", "words"),
-    [
-        ("slp-irs-joint", "slp-irs-warm", "over Algorithm 1 from the same warm start"),
-        ("slp-irs-joint", "slp-irs", "over it from random phases"),
-        ("slp-irs-joint", "mmse-irs", "over `mmse-irs`, which knows"),
-        ("slp-irs-ber", "slp-irs-joint", "over the joint solver"),
-        ("slp-irs-ber", "mmse-irs", "over `mmse-irs`, and"),
-    ],
-)
-def test_the_leads_in_the_readme_agree_with_the_tables(ours, rival, words):
-    quoted = re.search(rf"(\d\.\d) and (\d\.\d) {words}", (ROOT / "README.md").read_text(encoding="utf-8")).groups()
+def test_the_leads_in_the_readme_agree_with_the_tables():
+    text = (ROOT / "README.md").read_text(encoding="utf-8").replace("−", "-")
+    rows = re.findall(r"^\| `(\S+)` \| `(\S+)`.*\| (\S+) \| (\S+) \|$", text, re.MULTILINE)
     levels = crossing_table(headline_curves())[["16-QAM", "8-PSK"]].xs("slot", level="power_rule")
-    assert np.array(quoted, float) == pytest.approx((levels.loc[ours] - levels.loc[rival]).to_numpy(), abs=0.051)
+    assert len(rows) == 5
+    for ours, rival, *quoted in rows:
+        assert np.array(quoted, float) == pytest.approx((levels.loc[ours] - levels.loc[rival]).to_numpy(), abs=0.051)
 
 
 def test_the_headline_curves_are_those_of_the_figures():
