@@ -9,7 +9,7 @@ import numpy as np
 import slpirs
 from slpirs import Estimate, Scheme
 from slpirs.files import bundle
-from slpirs.simulation.statistics import RESAMPLES, crossings, mean_interval
+from slpirs.simulation.statistics import crossings, mean_interval, resampled_means
 from slpirs.solvers import paper, paper_compiled
 from slpirs.solvers.problem import Problem
 
@@ -60,13 +60,6 @@ def run(constellation, schemes, noise_dbw, trials, keep_history=False, **scenari
         return slpirs.simulate(
             setting, constellation, schemes, noise_dbw, trials, RUN["seed"], cache=CACHE, keep_history=keep_history
         )
-
-
-def resampled_means(rates):
-    """The means of (curve points, trials), then those of the bootstrap's resamples, which are the same in each call."""
-    rng, n = np.random.default_rng(0), rates.shape[1]
-    counts = (np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(RESAMPLES))
-    return np.array([rates.mean(axis=1), *(rates @ count / n for count in counts)])
 
 
 def estimate(values):

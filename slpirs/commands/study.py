@@ -15,6 +15,7 @@ from ..model.channel import Channel
 from ..plotting.curves import plot
 from ..plotting.figures import write_pictures
 from ..plotting.style import Picture, new_picture
+from ..progress import warn
 from ..simulation.statistics import noise_at_ber
 from ..simulation.study import simulate
 
@@ -69,7 +70,7 @@ def _default_schemes(channels: Sequence[Channel], settings: dict[str, Any]) -> l
     if not (chosen := [name for name in WITHOUT_IRS + WITH_IRS if name not in reasons]):
         raise failure
     for reason in dict.fromkeys(reasons.values()):
-        warnings.warn(f"left out {', '.join(n for n in reasons if reasons[n] == reason)}: {reason}", stacklevel=2)
+        warn(f"left out {', '.join(n for n in reasons if reasons[n] == reason)}: {reason}")
     return chosen
 
 

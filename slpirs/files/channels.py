@@ -1,6 +1,5 @@
 """Channels from a researcher's own files."""
 
-import warnings
 from collections import Counter
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ..model import checks
 from ..model.channel import Channel
 from ..model.checks import ComplexArray
+from ..progress import warn
 from . import cascade, readings, stacks
 from .disk import PathLike
 from .links import LinkName, parse_link
@@ -22,6 +22,7 @@ class ChannelWarning(UserWarning):
     Examples:
         To refuse such channels, make the warning an error:
 
+        >>> import warnings
         >>> with warnings.catch_warnings(action="error", category=ChannelWarning):
         ...     load_channels({"H": np.ones((200, 4, 6))}, direct="H")  # doctest: +ELLIPSIS
         Traceback (most recent call last):
@@ -105,10 +106,6 @@ def load_channels(
         raise ValueError(f"{contents.label}, {error}") from None
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, ChannelWarning, stacklevel=5)  # the caller of load_channels
-
-
 def _names(**given: str | None) -> dict[str, LinkName]:
     """Return the links that are named, if they can make a channel."""
     names = {link: parse_link(text, link) for link, text in given.items() if text is not None}
@@ -145,7 +142,8 @@ def _reading(links: dict[str, Link], trial_axis: int) -> Reading:
         raise ValueError(f"the links read as {reading}, but {error}{advice}") from None
     if advice:
         meant = readings.insisted(links, reading)
-        _warn(f"the links read as {reading}, with {reading.doubt}{advice}. If yours is meant, write {meant}")
+        doubt = f"the links read as {reading}, with {reading.doubt}{advice}"
+        warn(f"{doubt}. If yours is meant, write {meant}", ChannelWarning)
     return reading
 
 
@@ -165,7 +163,7 @@ def _factored(paths: ComplexArray, link: Link, first: Variable) -> dict[str, Com
         advice = f". It is nearer as {readings.insisted({'cascaded': link}, other)}" if other and better else ""
         if factors.noise > cascade.MAX_NOISE or (better and noise < cascade.EXACT):
             raise ValueError(f"{found}. That is no error of estimation, so the axes must be wrong{advice}")
-        _warn(f"{found}. That channel is used{advice}")
+        warn(f"{found}. That channel is used{advice}", ChannelWarning)
     return links | {"irs_to_user": factors.irs_to_user, "bs_to_irs": factors.bs_to_irs}
 
 
@@ -177,4 +175,4 @@ def _report_unreachable(label: str, lost: np.ndarray, skip: bool) -> None:
         raise ValueError(f"{label}: {found}")
     if not skip:
         raise ValueError(f"{label}: {found}, first in trial {np.argmax(lost)}. Pass skip_unreachable=True to skip them")
-    _warn(f"skipped {lost.sum()} of {len(lost)} trials, in which a user has an all-zero channel")
+    warn(f"skipped {lost.sum()} of {len(lost)} trials, in which a user has an all-zero channel", ChannelWarning)

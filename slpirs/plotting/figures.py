@@ -13,7 +13,7 @@ from PIL import Image
 from ..files import bundle
 from ..files.disk import PathLike, replacing, writable_folder
 from ..files.export import read_csv, write_csv
-from ..simulation.schemes import BUILT_IN, PAPER_SCHEMES, Scheme
+from ..simulation.schemes import PAPER_SCHEMES
 from . import legends
 from .curves import NOISE_FLOOR, SWEEP_FLOOR, draw_curves, rate_axis, save_with_truetype
 from .style import BER_LABEL, NOISE_LABEL, SIZES, Picture, looks, new_picture
@@ -139,10 +139,7 @@ def is_published(stem: str) -> bool:
 
 def published_table(stem: str) -> pd.DataFrame:
     """Return the numbers behind a published figure."""
-    table = read_csv(figure_files(bundle.folder("figures"), stem)[2])
-    if "power_rule" not in table:  # a table of release 1.0, in which each scheme has its own rule
-        table["power_rule"] = table["scheme"].map({name: Scheme(name).power_rule for name in BUILT_IN})
-    return table
+    return read_csv(figure_files(bundle.folder("figures"), stem)[2])
 
 
 def published(stem: str) -> Picture | Markdown:

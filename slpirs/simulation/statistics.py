@@ -131,13 +131,20 @@ def _curve(result: xr.Dataset, scheme: str) -> xr.Dataset:
     return curve.sortby("noise_dbw").transpose("noise_dbw", "trial")
 
 
+def resampled_means(rates: RealArray, seed: int = 0) -> RealArray:
+    """Return the means of (points, trials), then those of the resamples. Equal seeds resample the same trials."""
+    rng, n = np.random.default_rng(seed), rates.shape[1]
+    counts = (np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(RESAMPLES))
+    return np.array([rates.mean(axis=1), *(rates @ count / n for count in counts)])
+
+
 def _resampled_crossings(result: xr.Dataset, scheme: str, ber: float, seed: int) -> RealArray:
-    """Return the measured crossing, then those of the resamples. Equal seeds resample the same trials."""
-    curve, rng = _curve(result, scheme), np.random.default_rng(checks.integer("seed", seed, 0))
+    """Return the measured crossing, then those of the resamples."""
+    curve, seed = _curve(result, scheme), checks.integer("seed", seed, 0)
     checks.real("ber", checks.positive("ber", ber), 0, 0.5)
     values, noise = curve["trial_ber"].values, curve["noise_dbw"].values
-    n, mean = values.shape[1], values.mean(axis=1)
-    if len(noise) < 2 or not np.isfinite(crossings(mean[None], noise, ber)[0]):
+    mean = values.mean(axis=1)
+    if len(noise) < 2 or not np.isfinite(level := crossings(mean[None], noise, ber)[0]):
         flat = len(noise) > 1 and ber < mean[0] < GUESSING and mean[1] < FLAT * mean[0]
         floored = flat and "margin" in curve and (curve["margin"].values[0] <= 0).any()
         remedy = "it has a floor, so compare at a higher BER" if floored else f"widen noise_dbw: {noise_hint(curve)}"
@@ -145,14 +152,13 @@ def _resampled_crossings(result: xr.Dataset, scheme: str, ber: float, seed: int)
             f"the BER of {scheme} runs from {mean[0]:.2g} to {mean[-1]:.2g} over {noise[0]:g} to {noise[-1]:g} dBW, "
             f"so it does not cross {ber:g}; {remedy}"
         )
-    above = np.clip(np.searchsorted(noise, crossings(mean[None], noise, ber)[0]), 1, len(noise) - 1)
+    above = np.clip(np.searchsorted(noise, level), 1, len(noise) - 1)
     if noise[above] - noise[above - 1] > WIDEST_STEP:
         warn(
             f"{scheme} crosses {ber:g} between {noise[above - 1]:g} and {noise[above]:g} dBW, so far apart that the "
             "interpolation can be off by more than the interval shows; add levels between them, or use 'auto'"
         )
-    resamples = (values @ np.bincount(rng.integers(n, size=n), minlength=n) / n for _ in range(RESAMPLES))
-    return crossings(np.array([mean, *resamples]), noise, ber)
+    return crossings(resampled_means(values, seed), noise, ber)
 
 
 def _estimate(values: RealArray, trials: int) -> Estimate:

@@ -1,6 +1,5 @@
 """The public solvers: they check their arguments, and warn about a design that is of no use."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -12,6 +11,7 @@ from ..model.checks import ComplexArray
 from ..model.constellation import Constellation
 from ..model.design import POWER_RULES, Design, DesignWarning
 from ..model.element import Element
+from ..progress import warn
 from . import linear, paper, paper_compiled, phases
 from .convex import solve_exactly
 from .diagnosis import diagnose, remedy, warnings_are_ignored
@@ -351,5 +351,5 @@ def trace_phases(channel: Channel, *, theta0: ArrayLike | None = None, seed: int
 
 def _vouched(design: Design, fault: str | None) -> Design:
     if fault:
-        warnings.warn(fault, DesignWarning, stacklevel=4)
+        warn(fault, DesignWarning)
     return design

@@ -6,7 +6,6 @@ import ipywidgets as widgets
 
 from ..simulation import exploration
 from ..simulation.exploration import View
-from ..simulation.schemes import BUILT_IN
 from .dashboard import LABELS, POWER_RULES, Dashboard, readout, summary
 from .sliders import Screen, WithStill, control, menu, warning
 
@@ -26,7 +25,7 @@ Warm start: Algorithm 1 and OLB begin from the phases that suit ZF best.</div></
 
 
 def _controls(view: View) -> dict[str, Any]:
-    schemes = [(LABELS[name], name) for name in LABELS if name in BUILT_IN and name != "slp-irs-warm"]  # see `start`
+    schemes = [(LABELS[name], name) for name in LABELS if name != "slp-irs-warm"]  # see `start`
     return {
         "noise_dbw": control("Noise σ² (dBW)", view.noise_dbw, *exploration.NOISE_RANGE, 0.5),
         "n_elements": control("Elements M", view.n_elements, 0, 128, 1),
