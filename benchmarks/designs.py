@@ -30,7 +30,8 @@ def gains(constellation, trials=300):
             print(f"  {case}, lead over {rival}:", *gaps, sep="  ", flush=True)
 
     leads("the paper's setting", run(Scenario(), noise_dbw=levels), (1e-2, 1e-3))
-    leads("M = 0", run(Scenario(n_elements=0), noise_dbw=np.arange(-72.5, -52, 2.5)), (1e-2,))
+    alone = [BER, JOINT, *RIVALS, "slp-irs", "slp-irs-warm"]  # without a surface, Algorithm 1 is the rival to beat
+    leads("M = 0", run(Scenario(n_elements=0), schemes=alone, noise_dbw=np.arange(-72.5, -52, 2.5)), (1e-2,))
     leads("T = 1,000", run(Scenario(block_length=1000), noise_dbw=levels[:-1] - 2, trials=trials // 15))
     on_lossy = [Scheme(s.base, s.name, **s.options, element=Element.lossy()) for s in (Scheme(BER), RIVALS[0])]
     leads("lossy elements", run(Scenario(), schemes=on_lossy, noise_dbw=levels[:-2] - 2))
