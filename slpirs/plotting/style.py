@@ -13,7 +13,7 @@ from PIL import Image
 
 # Okabe and Ito's colours suit colour-blind readers; markers and dashes keep the curves apart in grey.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "0.35"
-BROWN, VIOLET = "#8C510A", "#5E3C99"
+OLIVE, VIOLET = "#8A9A00", "#5E3C99"
 SIZES = {"markersize": 5, "linewidth": 1.4}  # in our own pictures; `plot` leaves them to the style
 SCREEN_DPI = 90  # CSS pixels to the inch
 NOISE_LABEL, BER_LABEL = "Noise power σ² (dBW)", "Bit error rate"
@@ -36,12 +36,12 @@ SCHEMES = {
     "olb-irs": Look("OLB-IRS", GREEN, "^", "-."),
     "slp-irs": Look("SLP-IRS, Alg. 1, random start", BLUE, "o", "-"),
     "zf-irs": Look("ZF-IRS", PURPLE, "X", (0, (1, 1)), PURPLE),
-    "mmse-irs": Look("MMSE-IRS", BROWN, "P", (0, (3, 1, 1, 1, 1, 1)), BROWN),
+    "mmse-irs": Look("MMSE-IRS", OLIVE, "P", (0, (3, 1, 1, 1, 1, 1)), OLIVE),
     "slp-irs-warm": Look("SLP-IRS, Alg. 1, warm start", SKY, "o", (0, (3, 1)), SKY),
     "slp-irs-joint": Look("SLP-IRS, joint", RED, "D", (0, (6, 1.5)), RED),
     "slp-irs-ber": Look("SLP-IRS, minimum BER", VIOLET, "*", "-", VIOLET),
 }
-_OTHERS = [("black", "P", "-"), ("teal", "*", "--"), ("#B2182B", "<", "-."), ("#7F8C00", ">", ":"), ("0.6", "p", "-")]
+_OTHERS = [("black", "P", "-"), ("teal", "*", "--"), ("#B2182B", "<", "-."), ("#8C510A", ">", ":"), ("0.6", "p", "-")]
 
 
 def is_default(setting: Any) -> bool:
