@@ -3,6 +3,8 @@
 A file's content decides its format. Its suffix decides only whether it is taken from a folder.
 """
 
+import bz2
+import copy
 import io
 import os
 import posixpath
@@ -41,6 +43,8 @@ SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".hdf", *TEXT_SUFFIXES)
 MAX_VARIABLE_ENTRIES = 500_000_000
 _MEMORY_PER_UNPACKED_BYTE = 4  # a zip's member, and the arrays that are read from it
 _NPY_HEADER_BYTES = 16_384  # NumPy itself refuses a longer header
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+_PIECE_BYTES = 4096  # of a member at a time, which bounds what LZMA can unpack in one read
 _LISTED = 40  # arrays in a message
 
 _NOT_PICKLE = (
@@ -318,7 +322,7 @@ def _folder_variables(files: list[File], wanted: NameFilter) -> list[Variable]:
 
 
 def _zip_members(file: File) -> list[zipfile.ZipInfo]:
-    """Return the members of a zip, if they can be unpacked within their stated sizes."""
+    """Return the members of a zip, if they can be unpacked."""
     with reporting_damage(file.path), file.open() as stream, zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
     for member in members:
@@ -328,11 +332,10 @@ def _zip_members(file: File) -> list[zipfile.ZipInfo]:
             raise ValueError(f"{file.path} is a workbook. Save each of its matrices as a CSV file")
         if member.flag_bits & 1:
             raise ValueError(f"{file.path} is encrypted. Unpack it, and name the folder")
-        # With the other methods, Python puts no bound on what a few bytes unpack to.
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        if member.compress_type not in _ZIP_METHODS:
             raise ValueError(
-                f"{file.path} is not compressed by the usual method, Deflate. Unpack it, and name "
-                "the folder"
+                f"{file.path} is not compressed by Deflate, bzip2 or LZMA. Unpack it, and name the "
+                "folder"
             )
     return members
 
@@ -374,7 +377,19 @@ def _zip_variables(file: File, wanted: NameFilter) -> list[Variable]:
             variables += [field._replace(name=struct + field.name) for field in fields]
         else:
             variables += _folder_variables(files, wanted)
-    return variables
+    return variables + _named_as_in_npz(file, wanted, variables)
+
+
+def _named_as_in_npz(file: File, wanted: NameFilter, found: list[Variable]) -> list[Variable]:
+    """Return the arrays that are asked for by their whole path, as run_Hd for run/Hd.npy.
+
+    Release 1.1 read every zip as a .npz file, and so knew no other names.
+    """
+    is_everything_wanted = wanted("")
+    if is_everything_wanted:
+        return []
+    names = {variable.name for variable in found}
+    return list(_npz_variables(file, lambda name: wanted(name) and name not in names))
 
 
 def _member_path(member: zipfile.ZipInfo) -> str:
@@ -386,10 +401,25 @@ def _unpack(file: File, members: list[zipfile.ZipInfo]) -> list[File]:
     files = []
     with reporting_damage(file.path), file.open() as stream, zipfile.ZipFile(stream) as archive:
         for member in members:
-            with archive.open(member) as packed:
-                content = packed.read(member.file_size)  # no more, even if that size is false
-            files.append(File(file.path / _member_path(member), content))
+            content = io.BytesIO()
+            with _open_member(archive, member) as packed:
+                for piece in iter(partial(packed.read, _PIECE_BYTES), b""):
+                    content.write(piece)
+                    if content.tell() > member.file_size:
+                        raise ValueError(f"{member.filename} is longer than its stated size")
+            files.append(File(file.path / _member_path(member), content.getvalue()))
     return files
+
+
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    """Open a member. For bzip2, zipfile would unpack gigabytes at the first small read."""
+    if member.compress_type != zipfile.ZIP_BZIP2:
+        return archive.open(member)
+    as_stored = copy.copy(member)
+    as_stored.compress_type = zipfile.ZIP_STORED
+    as_stored.file_size = member.compress_size
+    del as_stored.CRC  # it is that of the unpacked bytes, and bzip2 checks its own
+    return bz2.open(archive.open(as_stored))
 
 
 # Single files
@@ -458,14 +488,15 @@ def _npy_variables(file: File, wanted: NameFilter) -> Iterator[Variable]:
 def _npz_variables(file: File, wanted: NameFilter) -> Iterator[Variable]:
     def read(member: zipfile.ZipInfo) -> np.ndarray:
         with reporting_damage(file.path), file.open() as stream, zipfile.ZipFile(stream) as archive:
-            return np.lib.format.read_array(archive.open(member), allow_pickle=False)
+            return np.lib.format.read_array(_open_member(archive, member), allow_pickle=False)
 
     members = [member for member in _zip_members(file) if member.filename.endswith(".npy")]
     with reporting_damage(file.path), file.open() as stream, zipfile.ZipFile(stream) as archive:
         for member in members:
             name = as_name(member.filename.removesuffix(".npy"))
             if wanted(name):
-                yield _npy_header(name, archive.open(member))._replace(read=partial(read, member))
+                header = _npy_header(name, _open_member(archive, member))
+                yield header._replace(read=partial(read, member))
 
 
 def _npy_header(name: str, stream: IO[bytes]) -> Variable:

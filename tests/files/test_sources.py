@@ -1,3 +1,4 @@
+import io
 import pickle
 import struct
 import zipfile
@@ -10,6 +11,21 @@ from slpirs.files import text, variables
 
 from .samples import NAMES, Trap, example, no_doubt, peak_bytes, stacked
 from .writers import FORMATS, write, write_zip
+
+METHODS = [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA]
+
+
+def with_entry_changed(path, layout, offset, value):
+    """Overwrite a field of the last entry in a zip's directory."""
+    content = bytearray(path.read_bytes())
+    struct.pack_into(layout, content, content.rindex(b"PK\1\2") + offset, value)
+    path.write_bytes(content)
+
+
+def as_npy(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
 
 
 @pytest.mark.parametrize("kind", FORMATS)
@@ -35,7 +51,8 @@ def test_formats_that_are_not_read_say_what_to_save(tmp_path):
     (tmp_path / "old.pt").write_bytes(pickle.dumps(Trap()))
     write_zip(tmp_path / "new.pt", {"new/data.pkl": pickle.dumps(Trap())})
     write_zip(tmp_path / "sheet.xlsx", {"xl/workbook.xml": ""})
-    write_zip(tmp_path / "rare.zip", {"Hd.csv": "1+2i"}, zipfile.ZIP_BZIP2)
+    deflate64 = 9
+    with_entry_changed(write_zip(tmp_path / "rare.zip", {"Hd.csv": "1+2i"}), "<H", 10, deflate64)
     write_zip(tmp_path / "code.zip", {"main.m": ""})
     (tmp_path / "raw.bin").write_bytes(np.ones(40).tobytes())
     advice_by_name = {
@@ -146,15 +163,29 @@ def test_a_zip_past_a_limit_is_refused_before_it_is_unpacked(tmp_path, monkeypat
     assert slpirs.load_channels(write_zip(tmp_path / "fine.zip", members), direct="Hd")
 
 
-def test_a_zip_that_understates_its_size_is_not_unpacked_further(tmp_path):
-    path = write_zip(tmp_path / "bomb.zip", {"Hd.csv": "1,2\n" * 1_000_000})
-    content = bytearray(path.read_bytes())
-    directory_entry = content.rindex(b"PK\1\2")
-    struct.pack_into("<I", content, directory_entry + 24, 100)  # the unpacked size
-    path.write_bytes(content)
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", ["mine.npz", "mine.zip"])
+def test_each_method_of_compression_loads(tmp_path, name, method):
+    direct = example()["Hd"]
+    path = write_zip(tmp_path / name, {"Hd.npy": as_npy(direct)}, method)
+    assert np.array_equal(slpirs.read_arrays(path)["Hd"], direct)
+
+
+def test_an_array_in_a_zipped_folder_keeps_its_name_of_release_1_1(tmp_path):
+    direct = example()["Hd"]
+    path = write_zip(tmp_path / "mine.zip", {"run/Hd.npy": as_npy(direct)})
+    assert list(slpirs.read_arrays(path)) == ["Hd"]
+    assert np.array_equal(slpirs.read_arrays(path, "run_Hd")["run_Hd"], direct)
+    assert len(slpirs.load_channels(path, direct="run_Hd'")) == direct.shape[-1]
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+def test_a_zip_that_understates_its_size_is_not_unpacked_further(tmp_path, method):
+    path = write_zip(tmp_path / "bomb.zip", {"Hd.csv": "0" * 8_000_000}, method)
+    with_entry_changed(path, "<I", 24, 100)  # the unpacked size
 
     def attempt():
         with pytest.raises(ValueError, match=r"bomb\.zip is truncated or damaged"):
             slpirs.read_arrays(path)
 
-    assert peak_bytes(attempt) < 1e6
+    assert peak_bytes(attempt) < 5e6  # bzip2's own tables take 3.6 MB
