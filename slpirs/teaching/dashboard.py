@@ -107,7 +107,7 @@ class Dashboard:
         layout = (
             (view.scheme, view.power_rule, view.start, view.details),
             tuple(scene.curves),
-            (scene.user, frame.reach),
+            frame.reach,
             pinned is None,
         )
         if layout != self._layout:
@@ -141,7 +141,7 @@ class Dashboard:
             width += _DETAILS_WIDTH
         self._figure.clear()
         self._figure.set_size_inches(width, _HEIGHT)
-        self._lay_out_points(scene.user, reach, has_pinned)
+        self._lay_out_points(reach, has_pinned)
         self._lay_out_curves(scene, has_pinned)
         if scene.view.details:
             self._lay_out_details()
@@ -169,9 +169,8 @@ class Dashboard:
             labelspacing=0.3,
         )
 
-    def _lay_out_points(self, user: int, reach: float, has_pinned: bool) -> None:
+    def _lay_out_points(self, reach: float, has_pinned: bool) -> None:
         panel = self._points = self._add_panel(0.7, _BOTTOM, _SIDE, _SIDE)
-        _title(panel, f"What user {user + 1} receives")
         ticks = [-reach, 0, reach]
         labels = [with_minus(f"{tick:g}") for tick in ticks]
         panel.set_xticks(ticks, labels)
@@ -245,6 +244,7 @@ def _draw_points(panel: Axes, scene: Scene, frame: Frame, pinned: Scene | None) 
     """Draw one user's points over their noisy copies, with the wrongly detected ones apart."""
     design = scene.design
     user = scene.user
+    _title(panel, f"What user {user + 1} receives")  # not in the background: a drag can change it
     spacing = None
     if design.spacing is not None:
         spacing = design.spacing.reshape(2, -1)[:, user]
