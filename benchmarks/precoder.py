@@ -84,6 +84,7 @@ def table_row(constellation, users, length):
     """Return the measurements at N = K = users and T = length."""
     sizes = dict(n_antennas=users, n_users=users, n_elements=0, block_length=length)
     given, _ = problem(constellation, 0, **sizes)
+    slpirs.precode(*given)  # so that loading the code for this size is not counted
     ours, design = processor_time(slpirs.precode, given)
     tracemalloc.start()
     slpirs.precode(*given)
@@ -98,8 +99,6 @@ def table_row(constellation, users, length):
 
 
 def main():
-    given, _ = problem(CONSTELLATIONS[0], 0)
-    slpirs.precode(*given)  # so that compiling is not counted
     print("| | N = K | T | ms | Steps | MB ", end="")
     print("| Clarabel's time over ours | Its margin over ours, less 1 |")
     print("|---|---|---|---|---|---|---|---|")
