@@ -113,7 +113,7 @@ class Dashboard:
         if layout != self._layout:
             self._lay_out(scene, frame.reach, has_pinned=pinned is not None)
             self._layout = layout
-        self._canvas.restore_region(self._background)
+        self._restore_background(scene.user)
 
         with _painting(self._points):
             _draw_points(self._points, scene, frame, pinned)
@@ -148,7 +148,17 @@ class Dashboard:
         for panel in self._figure.axes:
             panel.tick_params(labelsize=8.5, pad=2)
         self._canvas.draw()
-        self._background = self._canvas.copy_from_bbox(self._figure.bbox)
+        self._untitled = self._canvas.copy_from_bbox(self._figure.bbox)
+        self._backgrounds: dict[int, Any] = {}  # by user
+
+    def _restore_background(self, user: int) -> None:
+        """Show the empty axes under a user's title. A drag can change the user, but no axis."""
+        if user not in self._backgrounds:
+            self._canvas.restore_region(self._untitled)
+            with _painting(self._points):
+                _title(self._points, f"What user {user + 1} receives")
+            self._backgrounds[user] = self._canvas.copy_from_bbox(self._figure.bbox)
+        self._canvas.restore_region(self._backgrounds[user])
 
     def _add_panel(self, left: float, bottom: float, width: float, height: float) -> Axes:
         figure_width, figure_height = self._figure.get_size_inches()
@@ -244,7 +254,6 @@ def _draw_points(panel: Axes, scene: Scene, frame: Frame, pinned: Scene | None) 
     """Draw one user's points over their noisy copies, with the wrongly detected ones apart."""
     design = scene.design
     user = scene.user
-    _title(panel, f"What user {user + 1} receives")  # not in the background: a drag can change it
     spacing = None
     if design.spacing is not None:
         spacing = design.spacing.reshape(2, -1)[:, user]
