@@ -1,6 +1,7 @@
 """Users hold copies of the notebooks of each release, so their code must keep running."""
 
 import importlib
+import json
 import os
 import subprocess
 import sys
@@ -13,31 +14,44 @@ import slpirs
 from .helpers import ROOT, block, phases
 
 FEW = {"trials": 3, "jobs": 1}
-RUN_CELLS = """
+RELEASES = sorted(ROOT.glob("tests/data/released_notebooks/*"))
+RUN_NOTEBOOKS = """
+import json, sys
 from IPython.core.interactiveshell import InteractiveShell
 shell = InteractiveShell.instance()
-for cell in {cells!r}:
-    shell.run_cell(cell, silent=True).raise_error()
+for name, cells in json.load(sys.stdin).items():
+    print("Running", name, file=sys.stderr)
+    shell.reset()
+    for cell in cells:
+        shell.run_cell(cell, silent=True).raise_error()
 """  # in IPython, since the cells may hold its magics
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "path",
-    sorted(ROOT.glob("tests/data/released_notebooks/*/*.ipynb")),
-    ids=lambda path: f"{path.parent.name}-{path.stem}",
-)
-def test_the_code_of_a_released_notebook_runs(path, tmp_path):
+def quick_cells(path):
+    """Return a notebook's code, with few trials."""
     cells = []
     for cell in nbformat.read(path, 4).cells:
         cells.append(cell.source)
         if "parameters" in cell.metadata.get("tags", []):
             cells += [f"{name} = {value}" for name, value in FEW.items()]
-    code = RUN_CELLS.format(cells=cells)
+    return cells
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_the_code_of_a_releases_notebooks_runs(release, tmp_path):
+    notebooks = {path.name: quick_cells(path) for path in sorted(release.glob("*.ipynb"))}
     paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
     env = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=env, capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-c", RUN_NOTEBOOKS],
+        input=json.dumps(notebooks).encode(),
+        cwd=tmp_path,
+        env=env,
+        capture_output=True,
+    )
     assert done.returncode == 0, done.stderr.decode()
+    assert b"Running 08_your_own_study.ipynb" in done.stderr
 
 
 @pytest.mark.parametrize(

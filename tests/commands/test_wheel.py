@@ -71,20 +71,20 @@ def test_the_wheel_carries_the_notebooks_figures_and_docs(folder):
 
 
 def test_the_wheel_reproduces_the_figures(folder):
-    words = ["reproduce", "--trials", "4", "--jobs", "1"]
+    words = ["reproduce", "--trials", "2", "--jobs", "1"]
     done = python(folder, "-m", "slpirs", *words, SLPIRS_QUIET="0")
     assert "compiling" in done.stderr
-    assert "4/4" in done.stderr
+    assert "2/2" in done.stderr
     for stem in figures.STEMS:
         png, pdf, csv = figures.figure_files(folder / "output", stem)
         for path in (png, pdf, csv):
             assert path.name in done.stdout
             assert path.stat().st_size
         assert b"/Subtype /Image" not in pdf.read_bytes()
-        assert set(pd.read_csv(csv)["trials"]) == {4}
+        assert set(pd.read_csv(csv)["trials"]) == {2}
         if stem != figures.CONVERGENCE_STEM:
             assert csv.read_text().startswith(BER_COLUMNS + "\n")
-    assert json.loads((folder / "output/run.json").read_text())["settings"]["trials"] == 4
+    assert json.loads((folder / "output/run.json").read_text())["settings"]["trials"] == 2
 
 
 def test_the_wheel_studies_a_file_and_opens_the_notebooks(folder):

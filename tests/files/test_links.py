@@ -10,7 +10,10 @@ from ..helpers import gaussian
 from .samples import NAMES, example, no_doubt, unlikely_sizes
 from .writers import FORMATS, write
 
-identifiers = st.from_regex(r"[A-Za-z][A-Za-z0-9_]{0,6}", fullmatch=True)
+# Hypothesis takes ten seconds to tabulate Unicode for its own strategies of text.
+identifiers = st.sampled_from(["H", "Hd", "h_2", "ch", "G1", "i", "real_", "conjH"])
+any_text = st.lists(st.integers(0, 0xD7FF).map(chr), max_size=10).map("".join)
+near_misses = st.lists(st.sampled_from("Hd1._'() conj;=-\n{}:[],N"), max_size=10).map("".join)
 
 
 @given(
@@ -30,7 +33,7 @@ def test_marks_compose_as_in_matlab(parts, marks):
 
 @pytest.mark.slow
 @settings(max_examples=300)
-@given(st.text("Hd1._'() conj;=-\n{}:[],N", max_size=10) | st.text(max_size=10))
+@given(near_misses | any_text)
 def test_any_text_parses_or_is_refused(text):
     try:
         name = parse_link(text)

@@ -5,6 +5,7 @@ import threading
 import time
 
 import joblib
+import pandas as pd
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -30,17 +31,12 @@ def client():
 
 
 def test_the_command_runs_on_a_cluster(client, tmp_path):
-    for folder, extra in (
-        ("local", ["--jobs", "1"]),
-        ("cluster", ["--scheduler", client.scheduler.address]),
-    ):
-        assert (
-            main(["reproduce", "05", "--trials", "4", "--out", str(tmp_path / folder), *extra]) == 0
-        )
-    local, cluster = (
-        tmp_path / folder / "data/fig4_convergence.csv" for folder in ("local", "cluster")
-    )
-    assert local.read_text() == cluster.read_text()
+    words = ["05", "--trials", "4", "--out", str(tmp_path), "--scheduler", client.scheduler.address]
+    assert main(["reproduce", *words]) == 0
+    there = pd.read_csv(tmp_path / "data/fig4_convergence.csv").groupby("scheme")["f"].last()
+    schemes = there.index.tolist()
+    here = slpirs.simulate(slpirs.Scenario(), "16-QAM", schemes, -55, 4, jobs=1, keep_history=True)
+    assert there.values == pytest.approx(here["history"].mean("trial").values[:, -1], rel=1e-5)
     assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 4
 
 
