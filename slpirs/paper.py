@@ -22,6 +22,7 @@ Equation numbers are the paper's. "Our choice" marks what it leaves open. The gr
 to a complex variable z means ∂f/∂Re z + j ∂f/∂Im z. This file is from slpirs (MIT licence).
 """
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -374,15 +375,18 @@ def algorithm1(
     rounds: int = 20,
     tolerance: float = 1e-5,
     start: Point | None = None,
+    warn: bool = True,
     apg_signal: Callable = apg,
     apg_theta: Callable = apg,
     project_x: Callable = project_signal,
 ) -> Design:
     """Minimise f over (X, d) and over θ in turn, starting from the phases `theta0`.
 
-    η and the tolerances are absolute, so they suit channels and powers near the paper's. Our
-    choices: `start`, which is (X⁰, d⁰), is zero; each APG starts where the last round ended; and
-    the paper's "k > 20" means 20 rounds. The last three arguments swap a part of the algorithm.
+    η and the tolerances are absolute, so they suit only channels and powers near the paper's. On
+    others, a warning says how to rescale.
+
+    Our choices: `start`, which is (X⁰, d⁰), is zero; each APG starts where the last round ended;
+    and the paper's "k > 20" means 20 rounds. The last three arguments swap a part of the algorithm.
     """
     arrays = (direct, bs_to_irs, irs_to_user, symbols, theta0)
     direct, bs_to_irs, irs_to_user, symbols, theta = (np.asarray(a, complex) for a in arrays)
@@ -404,6 +408,8 @@ def algorithm1(
         history.append(sub.value(theta))
         steps += len(signal_values) + len(theta_values)
         converged = length(subtract((x, d, theta), before)) <= tolerance  # line 7
+    if warn:
+        check_design(problem, power, x, d, theta)
     spacing = d if isinstance(constellation, QAM) else None
     return Design(x, theta, spacing, np.array(history), steps, converged)
 
@@ -435,6 +441,23 @@ def check_input(problem: Problem, power: float, theta0: Array) -> None:
         raise ValueError("theta0 must lie on the unit circle; for angles φ, pass exp(1j * φ)")
     if not (0 < power < np.inf and 0 < problem.eta < np.inf):
         raise ValueError(f"power and eta must be positive and finite, got {power}, {problem.eta}")
+
+
+def check_design(problem: Problem, power: float, x: Array, d: Array, theta: Array) -> None:
+    """Warn of a design that was made far from the paper's scale, or that has no margin."""
+    h = effective_channel(problem.direct, problem.bs_to_irs, problem.irs_to_user, theta)
+    gain = norm(h, axis=1).min() / 0.25  # the weakest user's, as a multiple of the paper's
+    amplitude = np.sqrt(power / 100)
+    if gain > 0 and not (0.05 < gain < 20 and 0.1 < amplitude < 10):
+        warnings.warn(
+            f"η and the steps do not suit this scale. Divide direct and bs_to_irs by {gain:.1e}, "
+            f"and pass power=100. Then multiply the design's x by {amplitude:.6g}, and its spacing "
+            "by both numbers.",
+            stacklevel=3,
+        )
+    elif problem.constellation.margins(h @ x, problem.symbols, d).min() <= 0:
+        advice = "Try a smaller eta, more rounds, another theta0 or fewer users."
+        warnings.warn(f"Some symbols are wrong even without noise. {advice}", stacklevel=3)
 
 
 # Section V: a benchmark, the error rate, and a small experiment -----------------------------------

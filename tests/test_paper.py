@@ -1,9 +1,11 @@
 """paper.py, against closed forms, finite differences, CVXPY and the library's model."""
 
 import ast
+import re
 import shutil
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -128,6 +130,35 @@ def test_a_design_has_the_shapes_signs_and_units_of_the_librarys(name):
     assert (design.spacing is None) == (name == "8-PSK")
     assert judged.used_power() == pytest.approx(POWER)
     assert 0 < -design.history[-1] <= judged.margin <= -design.history[-1] + 0.01 * np.log(32)
+
+
+@pytest.mark.parametrize(("scale", "power"), [(1e-5, POWER), (1e3, POWER), (1, 0.1)])
+@pytest.mark.parametrize("name", NAMES)
+def test_off_the_papers_scale_it_warns_with_a_remedy_that_works(name, scale, power):
+    _, problem = small_problem(name, eta=0.01)
+    channel = slpirs.Channel(scale * problem.direct, scale * problem.bs_to_irs, problem.irs_to_user)
+
+    def run(gain, power):
+        links = channel.direct / gain, channel.bs_to_irs / gain, channel.irs_to_user
+        return paper.algorithm1(*links, *problem[3:5], power, phases(5), rounds=1)
+
+    with pytest.warns(UserWarning, match="do not suit this scale") as caught:
+        run(1, power)
+    gain, amplitude = map(float, re.findall(r"by (\d[^,]*),", str(caught[0].message)))
+    with warnings.catch_warnings(action="error"):
+        x, theta, spacing, *_ = run(gain, 100)
+    if spacing is not None:
+        spacing = spacing * gain * amplitude
+    design = slpirs.Design(channel, problem.symbols, name, x * amplitude, theta, spacing)
+    rival = slpirs.zero_forcing(channel, problem.symbols, name, power, phases(5), power_rule="slot")
+    assert design.used_power() == pytest.approx(power, rel=1e-4)
+    assert design.margin > 0.9 * rival.margin
+
+
+def test_a_design_without_a_margin_comes_with_a_warning():
+    _, problem = small_problem("16-QAM", eta=0.01)
+    with pytest.warns(UserWarning, match="wrong even without noise"):
+        paper.algorithm1(*problem[:5], POWER, phases(5), eta=30, rounds=1)
 
 
 @pytest.mark.parametrize(

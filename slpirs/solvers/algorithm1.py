@@ -89,6 +89,7 @@ def run_plain(
         rounds=options.rounds,
         tolerance=options.tolerance,
         start=_first_signal(problem, start),
+        warn=False,  # `solve` gives advice that it has tried
         apg_signal=partial(apg, accelerate=options.accelerate_signal),
         apg_theta=partial(apg, accelerate=options.accelerate_theta),
         project_x=PROJECTIONS[problem.power_rule],

@@ -278,7 +278,7 @@ def check_algorithm1(algorithm1: Callable) -> str:
     problem = case.problem
     links = (problem.direct, problem.bs_to_irs, problem.irs_to_user)
     right = paper.algorithm1(
-        *links, problem.symbols, problem.constellation, POWER, case.theta, ETA, rounds=2
+        *links, problem.symbols, problem.constellation, POWER, case.theta, ETA, rounds=2, warn=False
     )
     _, _, _, history = algorithm1(case.channel, case.s, POWER, case.theta.copy(), ETA, rounds=2)
 
