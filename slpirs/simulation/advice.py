@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..model.design import DesignWarning
 from ..progress import warn
-from .results import FLAT, LOW_BER, noise_hint, noise_range
+from .results import FLAT, GUESSING, LOW_BER, noise_hint, noise_range
 
 if TYPE_CHECKING:
     from .planning import Point, Study
@@ -20,6 +20,8 @@ PAPER_ETA = 0.01
 SHORT_BLOCK = 4  # slots; docs/studies.md has the measurement
 STALLING = 1 / 4  # of a point's trials; Algorithm 1 ends badly on a rare channel at any setting
 NOT_FALLING = 0.2  # a curve that stays above this BER has hardly begun to fall
+DROWNED = 0.45  # a BER that only noise far above the signal gives
+FAINT = 0.002  # of P; a function that takes mW for W sends 0.001
 FEW_CHANNELS = 10  # below this, one block for each gives a ragged curve
 SMOOTH_TRIALS = 100
 LISTED = 4  # points or trials that a warning names
@@ -162,12 +164,18 @@ def _no_margin(collections: Sequence[Collection], row: int) -> str:
     """A design for an estimate, or for one noise level, may give up a symbol on purpose."""
     exact = [each for each in collections if not each.point.csi_error]
     count = sum(each.no_margin[row].sum() for each in exact)
-    if not count or exact[0].point.schemes[row].depends_on_noise:
+    if not count:
+        return ""
+    scheme = exact[0].point.schemes[row]
+    is_broken = not scheme.built_in and any(_guesses_in_weak_noise(each, row) for each in exact)
+    if scheme.depends_on_noise and not is_broken:
         return ""
     total = sum(each.run.trials for each in exact)
-    return (
-        f"{count} of {total} designs of {exact[0].point.schemes[row].name} have no positive margin"
-    )
+    return f"{count} of {total} designs of {scheme.name} have no positive margin"
+
+
+def _guesses_in_weak_noise(collection: Collection, row: int) -> bool:
+    return collection.highest_snr_db() > 0 and collection.lowest_ber(row) > GUESSING
 
 
 def _off_scale(collections: Sequence[Collection], row: int) -> str:
@@ -194,7 +202,10 @@ def _stalls(collections: Sequence[Collection], row: int) -> str:
 def _remedy(collections: Sequence[Collection], row: int) -> str:
     scheme = collections[0].point.schemes[row]
     if not scheme.built_in:
-        return "; check that it designs for channel.effective(theta), which conjugates theta"
+        remedy = "; check that it designs for channel.effective(theta), which conjugates theta"
+        if collections[0].point.constellation.spaced:
+            remedy += ", and that its spacing is the size at which the symbol 1 is received"
+        return remedy
     if not scheme.spec.runs_algorithm1:
         return ""
     faulty = [each for each in collections if (each.no_margin[row] | each.stalled[row]).any()]
@@ -207,6 +218,20 @@ def _remedy(collections: Sequence[Collection], row: int) -> str:
     if separable:
         return "; use 'slp-irs-joint', since Algorithm 1 stalls on these channels"
     return ""
+
+
+def warn_of_faint_signals(collections: Sequence[Collection]) -> None:
+    """Warn of a function that leaves nearly all of the power unused."""
+    for row, scheme in enumerate(collections[0].point.schemes):
+        finished = [each for each in collections if row not in each.gaps()]
+        share = max(
+            (each.peak_power(row) / each.point.scenario.power for each in finished), default=1
+        )
+        if not scheme.built_in and share < FAINT:
+            warn(
+                f"{scheme.name} sends at most {share:.2%} of the power that it may; its argument "
+                "power is in mW, and limits the sum of |x|² over the antennas"
+            )
 
 
 def warn_of_other_elements(collections: Sequence[Collection], swept: str) -> None:
@@ -253,6 +278,19 @@ def warn_of_missed_curves(result: xr.Dataset) -> None:
         warn(
             f"the default noise levels, {low:g} to {high:g} dBW, miss every curve: the BER stays "
             f"between {ber.min().item():.2g} and {ber.max().item():.2g}; {noise_hint(result)}"
+        )
+
+
+def warn_of_drowned_curves(result: xr.Dataset) -> None:
+    """Warn if every scheme only guesses, because all the caller's levels lie above the signal."""
+    power_dbm = result.get("power_dbm", result.attrs.get("power_dbm"))
+    signal_dbw = float((result["channel_gain_db"] + power_dbm - 30).max())
+    lowest = float(result["noise_dbw"].min())
+    if lowest > signal_dbw and result["ber"].min() > DROWNED:
+        warn(
+            f"every BER is over {DROWNED}, since the users receive about {signal_dbw:.0f} dBW in "
+            f"noise of {lowest:.3g} dBW or more; the levels are noise powers in decibels, and not "
+            "SNRs, and 'auto' finds some that suit"
         )
 
 

@@ -88,8 +88,8 @@ def simulate(
     """Return the exact error rates of the schemes, averaged over trials that all schemes share.
 
     The defaults are the paper's. For a fair comparison on other channels, pass `noise_dbw="auto"`
-    and `power_rule="slot"`, and take "slp-irs-warm": the paper's algorithm with our start and our
-    rescaling.
+    and `power_rule="slot"`, and take "slp-irs-warm": the paper's algorithm with our start,
+    rescaling and restart.
 
     Args:
         scenario: A `Scenario`, a function from a NumPy generator to a `Channel`, or your own
@@ -172,6 +172,8 @@ def simulate(
         advice.warn_of_few_channels(result)
     if noise_dbw is None and noise_dbm is None:
         advice.warn_of_missed_curves(result)
+    elif run.noise_dbw is not None:
+        advice.warn_of_drowned_curves(result)
     return result
 
 
@@ -269,6 +271,8 @@ def sweep(
     result = _conduct(points, run, swept=labels)
     if trials is None:
         advice.warn_of_few_channels(result)
+    if run.noise_dbw is not None:
+        advice.warn_of_drowned_curves(result)
     return result
 
 
@@ -294,6 +298,7 @@ def _conduct(points: Sequence[Point], run: Run, swept: Mapping[str, list[Any]]) 
         row = min(failed.first_failures)
         raise _trial_error(failed.failure_message(row), failed.first_failures[row])
     advice.warn_of_designs(collections)
+    advice.warn_of_faint_signals(collections)
     advice.warn_of_failures(collections, _combinations(swept))
     for name in swept.keys() & ELEMENT_OPTIONS:
         advice.warn_of_other_elements(collections, name)

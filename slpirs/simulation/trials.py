@@ -1,8 +1,8 @@
 """What all schemes share in one trial: its channel, its symbols and its starting phases."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def draw_channel(source: Source, seed: int, index: int) -> Channel:
 
 
 def draw_trial(
-    scenario: Source,
+    scenario: Source | Sequence[Channel],
     constellation: Constellation | str,
     seed: int = 0,
     index: int = 0,
@@ -69,8 +69,8 @@ def draw_trial(
     surface.
 
     Args:
-        scenario: A `Scenario`, a function from a NumPy generator to a `Channel`, or the trial's
-            `Channel` itself.
+        scenario: A `Scenario`, a function from a NumPy generator to a `Channel`, your own
+            channels, or the trial's `Channel` itself.
         constellation: A constellation or its name.
         seed: The study's seed.
         index: The trial's number, from 0.
@@ -87,7 +87,10 @@ def draw_trial(
     """
     seed = checks.integer("seed", seed, 0)
     index = checks.integer("index", index, 0)
-    channel = draw_channel(scenario, seed, index)
+    source: Any = scenario
+    if isinstance(source, list | tuple) and source:
+        source = source[index % len(source)]
+    channel = draw_channel(source, seed, index)
     if block_length is None:
         block_length = Scenario.block_length
         if isinstance(scenario, Scenario):

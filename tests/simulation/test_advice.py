@@ -75,7 +75,7 @@ def test_the_papers_own_setting_gives_no_warning():
 
 def test_failed_designs_are_reported_once():
     with pytest.warns(slpirs.DesignWarning, match="4 of 4 designs of slp-irs .* rescale") as caught:
-        run(slpirs.Scenario(reference_gain_db=-30), schemes="slp-irs", noise_dbw=-55, trials=4)
+        run(slpirs.Scenario(reference_gain_db=-30), schemes="slp-irs", noise_dbw=-99, trials=4)
     assert len(caught) == 1
 
 
@@ -157,3 +157,33 @@ def test_an_eta_that_does_not_arrive_is_reported(schemes, message):
 def test_an_eta_that_arrives_is_not():
     schemes = ["slp-irs", "slp-irs-joint", Scheme(smoothed, eta=0.02)]
     assert slpirs.simulate(SMALL, "8psk", schemes, -50, trials=1, eta=0.02).attrs["eta"] == 0.02
+
+
+@pytest.mark.parametrize("levels", [[0, 10, 20], 1e-11])
+def test_levels_that_are_snrs_or_linear_are_reported(levels):
+    with pytest.warns(UserWarning, match="every BER is over 0.45"):
+        run(scaled_channels(1e-3), schemes="zf", noise_dbw=levels)
+    with pytest.warns(UserWarning, match="every BER is over 0.45"):
+        slpirs.sweep(scaled_channels(1e-3), "qpsk", "zf", {"power_dbm": [0, 9]}, levels, 3, jobs=1)
+
+
+def regularised(channel, symbols, constellation, power, theta0, noise_power, slip=None):
+    """Regularised zero forcing, with one of the slips that its authors make."""
+    h = channel.effective(theta0.conj() if slip == "conjugate" else theta0)
+    beams = h.conj().T @ np.linalg.inv(h @ h.conj().T + noise_power / power * np.eye(len(h)))
+    if slip == "watts":
+        power /= 1000
+    gain = np.sqrt(power) / np.linalg.norm(beams @ symbols, axis=0).max()
+    return gain * beams @ symbols, theta0, np.full(2 * len(h), gain)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [("conjugate", "no positive margin.*conjugates theta.*spacing"), ("watts", "0.10% .* in mW")],
+)
+def test_a_slip_in_a_function_that_knows_the_noise_is_reported(slip, message):
+    study = partial(run, slpirs.Scenario(n_users=4), noise_dbw="auto")
+    with pytest.warns(UserWarning, match=message):
+        study(schemes=Scheme(regularised, slip=slip))
+    with warnings.catch_warnings(action="error"):
+        study(schemes=regularised)

@@ -139,6 +139,7 @@ def test_a_singular_channel_counts_as_guessing_and_is_named(index, jobs):
     assert notes == ["1 of 6 trials failed", ""]
 
 
+@pytest.mark.filterwarnings("ignore:.* sends at most")
 def test_a_failed_trial_is_scored_as_silence_would_be():
     def silent(channel, symbols, constellation, power):
         return np.zeros((3, 3)), None
@@ -186,3 +187,11 @@ def test_ten_channels_get_one_trial_each():
     result = run("zf", None, scaled_channels(1, 10))
     assert result.sizes["trial"] == 10
     assert not covers_symbols_only(result)
+
+
+def test_draw_trial_repeats_a_trial_on_a_list_of_channels():
+    channels = [SMALL.draw_channel(np.random.default_rng(seed)) for seed in range(2)]
+    result = slpirs.simulate(channels, "16qam", "slp", -50, trials=4, jobs=1)
+    channel, symbols, _ = slpirs.draw_trial(channels, "16qam", index=3)
+    expected = slpirs.precode(channel, symbols, "16qam", SMALL.power).margin
+    assert result["margin"].values[0, 0, 3] == pytest.approx(expected)

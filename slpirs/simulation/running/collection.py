@@ -93,6 +93,19 @@ class Collection:
             return []
         return np.flatnonzero(self.failed[row]).tolist()
 
+    def lowest_ber(self, row: int) -> float:
+        """Return a scheme's mean BER at its best noise level."""
+        return float(self._ber[row].mean(axis=1).min())
+
+    def peak_power(self, row: int) -> float:
+        """Return a scheme's largest ‖x_t‖², over the trials in which it sent anything."""
+        return float(self._peak_power[row, ~self.failed[row]].max())
+
+    def highest_snr_db(self) -> float:
+        """Return the received power, at random phases, over the least noise."""
+        received_dbw = self.point.scenario.power_dbm - 30 + 10 * np.log10(self._gain.mean())
+        return float(received_dbw - self.noise_dbw.min())
+
     def failure_message(self, row: int) -> str:
         """Return what to say of a scheme's first failure."""
         what = f"scheme {self.point.schemes[row].name!r}"
@@ -173,7 +186,7 @@ class Collection:
         for row, failed in enumerate(self.failed):
             if row not in gaps:
                 mean[row] = self._mean_power[row, ~failed].mean()
-                peak[row] = self._peak_power[row, ~failed].max()
+                peak[row] = self.peak_power(row)
         return {
             "mean_power": ("scheme", mean, {"units": "mW"}),
             "peak_power": ("scheme", peak, {"units": "mW"}),
