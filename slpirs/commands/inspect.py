@@ -7,12 +7,14 @@ takes a point off. Only the choices with the fewest points are shown.
 
 import itertools
 import re
+import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..files import cascade
 from ..files.links import (
     PARTS,
+    SIDE_BY_SIDE,
     Link,
     LinkName,
     Reading,
@@ -84,6 +86,8 @@ def describe(source: Source) -> str:
         "Shapes cannot tell which array is which, whether to conjugate (' does, .' does not), or",
         "the order of two axes of equal length. Check against the code that wrote the file.",
     ]
+    if suggestions[0].reading.sizes["R"] == 1:
+        lines += textwrap.wrap(f"{SIDE_BY_SIDE}.", width=90)
     return "\n".join(lines)
 
 

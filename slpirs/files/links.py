@@ -31,6 +31,10 @@ LETTERS = {
 }
 WITH_DIRECT = "M+1"  # a cascade's axis of elements, when its last entry is the direct link
 PARTS = "2"  # an axis that holds the real and the imaginary part
+SIDE_BY_SIDE = (
+    "If trials lie side by side in a matrix, as writematrix lays them, reshape them after "
+    'slpirs.read_arrays, with order="F"'
+)
 
 
 # Names, as MATLAB writes them. They are parsed, never evaluated.
@@ -578,5 +582,5 @@ def describe_mismatch(links: dict[str, Link], trial_axis: int) -> str:
             "imaginary parts. Slice others in Python, after slpirs.read_arrays"
         )
     else:
-        advice = "No transpose or trial_axis helps, so check the names"
+        advice = f"No transpose or trial_axis helps, so check the names. {SIDE_BY_SIDE}"
     return f"the links do not fit together: {'; '.join(facts)}. {advice}"
