@@ -283,7 +283,7 @@ def warn_of_missed_curves(result: xr.Dataset) -> None:
 
 def warn_of_drowned_curves(result: xr.Dataset) -> None:
     """Warn if every scheme only guesses, because all the caller's levels lie above the signal."""
-    power_dbm = result.get("power_dbm", result.attrs.get("power_dbm"))
+    power_dbm: Any = result.get("power_dbm", result.attrs.get("power_dbm"))  # swept, or fixed
     signal_dbw = float((result["channel_gain_db"] + power_dbm - 30).max())
     lowest = float(result["noise_dbw"].min())
     if lowest > signal_dbw and result["ber"].min() > DROWNED:
