@@ -106,7 +106,7 @@ def test_the_quoted_leads_agree_with_the_tables():
 )
 def test_the_leads_in_the_readme_are_those_of_the_tables(words, rival, columns):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    stated = re.search(rf"([\d.]+) and ([\d.]+) {words}", readme).groups()
+    stated = re.search(rf"([\d.]+) and ([\d.]+) dB {words}", readme).groups()
     (row,) = [row for row in quoted("leads") if rival in row[0]]
     assert values(stated) == pytest.approx(values(row[columns]), abs=0.051)
 

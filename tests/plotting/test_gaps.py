@@ -28,6 +28,7 @@ def texts(axis):
     return [label.get_text() for label in axis.get_yticklabels()]
 
 
+@pytest.mark.filterwarnings("ignore:faint sends at most")
 def test_half_the_power_is_3_db_behind(link):
     (panel,) = plot_gaps(link, "full", ["half", "faint"]).axes
     assert panel.lines[0].get_xdata()[0] == pytest.approx(10 * np.log10(2), abs=0.01)
