@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..model.design import DesignWarning
 from ..progress import warn
-from .results import FLAT, GUESSING, LOW_BER, noise_hint, noise_range
+from .results import FLAT, GUESSING, LOW_BER, noise_hint, noise_range, received_dbw
 
 if TYPE_CHECKING:
     from .planning import Point, Study
@@ -283,8 +283,7 @@ def warn_of_missed_curves(result: xr.Dataset) -> None:
 
 def warn_of_drowned_curves(result: xr.Dataset) -> None:
     """Warn if every scheme only guesses, because all the caller's levels lie above the signal."""
-    power_dbm: Any = result.get("power_dbm", result.attrs.get("power_dbm"))  # swept, or fixed
-    signal_dbw = float((result["channel_gain_db"] + power_dbm - 30).max())
+    signal_dbw = received_dbw(result)
     lowest = float(result["noise_dbw"].min())
     if lowest > signal_dbw and result["ber"].min() > DROWNED:
         warn(

@@ -102,23 +102,27 @@ def noise_range(result: xr.Dataset) -> tuple[float, float] | None:
 
     try:
         if distances.size:
-            constellation = as_constellation(_setting(result, "constellation"))
+            constellation = as_constellation(np.asarray(_setting(result, "constellation")).item())
             if not constellation.spaced:
                 distances = distances * np.sin(np.pi / constellation.order)
             ends = 20 * np.log10(np.quantile(distances, [0.02, 0.9])) - 30 + NOISE_OVER_MARGIN
         else:
-            signal_dbw = _setting(result, "power_dbm") - 30 + result["channel_gain_db"].item()
-            ends = signal_dbw + NOISE_OVER_SIGNAL
+            ends = received_dbw(result) + NOISE_OVER_SIGNAL
     except KeyError:  # the caller's arithmetic dropped the settings
         return None
     return STEP * np.floor(ends[0] / STEP), STEP * np.ceil(ends[1] / STEP)
 
 
+def received_dbw(result: xr.Dataset) -> float:
+    """Return the users' mean received power at random phases; of a sweep, at its best point."""
+    return float((_setting(result, "power_dbm") - 30 + result["channel_gain_db"]).max())
+
+
 def _setting(result: xr.Dataset, name: str) -> Any:
-    """Return a setting that is fixed, or the one value that was chosen from a sweep."""
+    """Return a setting that is fixed, or else its swept values."""
     if name in result.attrs:
         return result.attrs[name]
-    return result[name].item()
+    return result[name]
 
 
 def noise_hint(result: xr.Dataset) -> str:

@@ -254,9 +254,7 @@ def _draw_points(panel: Axes, scene: Scene, frame: Frame, pinned: Scene | None) 
     """Draw one user's points over their noisy copies, with the wrongly detected ones apart."""
     design = scene.design
     user = scene.user
-    spacing = None
-    if design.spacing is not None:
-        spacing = design.spacing.reshape(2, -1)[:, user]
+    spacing = sketches.user_spacing(design, user)
     noise = complex_normal(np.random.default_rng(0), (SAMPLES, 1, design.symbols.shape[1]))
     noisy = design.received[user] + np.sqrt(dbw_to_mw(scene.view.noise_dbw)) * noise
     is_right = np.isclose(design.constellation.detect(noisy, spacing), design.symbols[user])

@@ -17,7 +17,7 @@ from ..model.checks import ComplexArray, RealArray
 from ..model.constellation import PSK, QAM, Constellation
 from ..model.design import Design
 from ..model.scenario import Scenario
-from ..plotting.style import BLUE, GREEN, GREY, ORANGE, RED, Picture, looks, new_picture
+from ..plotting.style import BLUE, GREEN, GREY, ORANGE, RED, Picture, looks, new_picture, with_minus
 
 _DASHED: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
 _SMALL_FONT = 8.5
@@ -68,13 +68,9 @@ def spread(panel: Axes, groups: Mapping[str, ArrayLike], **axes: Any) -> None:
         mean = values.mean()
         panel.plot(values, np.full(len(values), row), "|", color=BLUE, markersize=11, alpha=0.6)
         panel.plot(mean, row, "D", color=RED, markersize=5)
-        panel.annotate(_with_minus(f"{mean:.2f}"), (mean, row - 0.22), ha="center", fontsize=9)
+        panel.annotate(with_minus(f"{mean:.2f}"), (mean, row - 0.22), ha="center", fontsize=9)
     panel.set_yticks(range(len(groups)), labels=list(groups))
     panel.set(ylim=(len(groups) - 0.5, -0.7), **axes)
-
-
-def _with_minus(text: str) -> str:
-    return text.replace("-", "−")
 
 
 # The site, and paths as arrows
@@ -238,15 +234,20 @@ def rail(panel: Axes, position: float, noise_power: float) -> None:
 # A design's received points
 
 
+def user_spacing(design: Design, user: int) -> RealArray | None:
+    """Return one user's pair of d, or None for PSK."""
+    if design.spacing is None:
+        return None
+    return design.spacing.reshape(2, -1)[:, user]
+
+
 def user_points(panel: Axes, design: Design, user: int, reach: float) -> None:
     """Draw one user's boundaries, noiseless points and smallest margin.
 
     A point beyond ±`reach` is marked on the edge of that frame, and counted.
     """
     points = design.received[user]
-    spacing = None
-    if design.spacing is not None:
-        spacing = design.spacing.reshape(2, -1)[:, user]
+    spacing = user_spacing(design, user)
     decision_lines(panel, design.constellation, reach, spacing)
     panel.plot(points.real, points.imag, "o", color=BLUE, markersize=3.5)
 
@@ -255,7 +256,7 @@ def user_points(panel: Axes, design: Design, user: int, reach: float) -> None:
     inward = _inward(design.constellation, points[slot], design.symbols[user, slot], spacing)
     bar = np.array([points[slot], points[slot] - margin * inward])
     panel.plot(bar.real, bar.imag, "k", linewidth=2, solid_capstyle="butt", label="margin")
-    _note(panel, _with_minus(f"▬ this user's margin: {margin:.3f}"), height=0.97, va="top")
+    _note(panel, with_minus(f"▬ this user's margin: {margin:.3f}"), height=0.97, va="top")
 
     excess = np.maximum(abs(points.real), abs(points.imag)) / reach
     outside = points[excess > 1]
